@@ -1,0 +1,63 @@
+"""A stored object: one JSON header and named arrays in a zip file, which `numpy.load` also opens. Never pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrogym.support.errors import InputError
+
+HEADER = "header.json"
+
+
+def pack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
+    """The file's bytes, which depend on the content alone."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header), zipfile.ZIP_DEFLATED)
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.save(member, np.ascontiguousarray(array), allow_pickle=False)
+    return buffer.getvalue()
+
+
+def unpack(path: Path, kind: str, newest_format: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and arrays of a file that must hold a `kind` of object."""
+    with _reading(path, kind), zipfile.ZipFile(path) as archive:
+        header = _readable(path, json.loads(archive.read(HEADER)), kind, newest_format)
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        return header, {name[:-4]: np.load(io.BytesIO(archive.read(name)), allow_pickle=False) for name in members}
+
+
+def read_json(path: Path, kind: str, newest_format: int) -> dict[str, Any]:
+    """An object that is all header."""
+    with _reading(path, kind):
+        return _readable(path, json.loads(path.read_bytes()), kind, newest_format)
+
+
+def _readable(path: Path, header: dict[str, Any], kind: str, newest_format: int) -> dict[str, Any]:
+    if header["kind"] != kind:
+        raise InputError(f"{path} is a {header['kind']} file, not a {kind} file")
+    if header["format"] > newest_format:
+        raise InputError(
+            f"{path} has format {header['format']}, and this hydrogym reads up to {newest_format}; upgrade hydrogym"
+        )
+    return header
+
+
+@contextmanager
+def _reading(path: Path, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from error
+    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError) as error:
+        raise InputError(f"{path} is damaged, or is not a hydrogym {kind} file; save it again") from error

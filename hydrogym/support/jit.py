@@ -1,0 +1,47 @@
+"""Compilation with Numba: cached where a cache can be written, and announced when it happens."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+from hydrogym.support.progress import notice
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, so threads run it in parallel."""
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # Neither the package nor the user's cache folder can be written.
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper of a `compiled` function in the same file (the cache watches that file alone).
+
+    It must not allocate: reference counting is off, because it would cost more than the arithmetic.
+    """
+    return numba.njit(function, forceinline=True, _nrt=False, error_model="numpy", no_cpython_wrapper=True)
+
+
+def vectorised(function: Function) -> Function:
+    """Like `inlined`, for a loop over finite numbers whose operations may be fused and reordered."""
+    return numba.njit(function, fastmath=True, _nrt=False, error_model="numpy", no_cpython_wrapper=True)
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("hydrogym."):
+            self.announced = True
+            notice("Compiling hydrogym's fast routines; later runs reuse them.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,52 @@
+"""Progress of long work, on stderr."""
+
+import sys
+import time
+from collections.abc import Iterator
+from typing import Self
+
+from hydrogym.support import runtime
+
+QUIET_SECONDS = 1.0
+TERMINAL_SECONDS = 0.2
+LOG_SECONDS = 10.0
+
+
+class Progress:
+    """One line that is redrawn in a terminal, and repeated now and then in a log. Short work shows nothing."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self._in_terminal = sys.stderr.isatty()
+        self._started = time.monotonic()
+        self._due = self._started + QUIET_SECONDS
+        self._drawn = False
+
+    def update(self, status: str) -> None:
+        now = time.monotonic()
+        if now < self._due or not runtime.current.progress:
+            return
+        self._due = now + (TERMINAL_SECONDS if self._in_terminal else LOG_SECONDS)
+        self._drawn = self._in_terminal
+        line = f"{self._label}: {status} ({now - self._started:.0f} s)"
+        print(f"\r\x1b[K{line}" if self._in_terminal else f"{line}\n", end="", file=sys.stderr, flush=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._drawn:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def counted(label: str, total: int, unit: str = "step") -> Iterator[int]:
+    """`range(total)`, with progress."""
+    with Progress(label) as progress:
+        for done in range(total):
+            yield done
+            progress.update(f"{unit} {done + 1} of {total}")
+
+
+def notice(message: str) -> None:
+    if runtime.current.progress:
+        print(message, file=sys.stderr, flush=True)

@@ -1,0 +1,45 @@
+"""Plain text for terminals, spreadsheets and other programs."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def columns(rows: Sequence[Mapping[str, str]], left: int = 1) -> str:
+    """A table whose first `left` columns are aligned left, and the others right."""
+    cells = [list(rows[0]), *(list(row.values()) for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = [
+        "  ".join((cell.ljust if at < left else cell.rjust)(widths[at]) for at, cell in enumerate(row)) for row in cells
+    ]
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def json_text(content: Any, indent: int | None = 2) -> str:
+    """Strict JSON, in which a figure that is not a finite number is null."""
+    return json.dumps(_plain(content), indent=indent, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def file_name(name: str) -> str:
+    """A name made harmless as part of a path."""
+    return re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "unnamed"
+
+
+def spreadsheet_safe(name: str) -> str:
+    """A name that a spreadsheet will not take for a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
