@@ -1,0 +1,1 @@
+"""Importers turn another tool's files into the files of a case folder, by name."""

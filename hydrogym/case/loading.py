@@ -1,0 +1,168 @@
+"""Reading a case: finding its file, applying overrides, and saying exactly what is wrong with it."""
+
+import copy
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from hydrogym.case import checks
+from hydrogym.case.checks import Location, Problem
+from hydrogym.case.series import Reading
+from hydrogym.case.standard import CASE_FILE, environment_id, standard_cases
+from hydrogym.case.system import FORMAT, Case
+from hydrogym.case.tables import Table, fold, read_table, read_text
+from hydrogym.case.time import Time
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.files import PathLike
+
+CaseSource = Case | PathLike | Mapping[str, Any]
+COMPONENT_KINDS = [kind for kind, field in Case.model_fields.items() if Ellipsis in get_args(field.annotation)]
+TEXT_FIELDS = {"name", *checks.REFERENCES}
+
+
+def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read and validate a case.
+
+    Args:
+        source: A standard case's name, a folder, a `case.toml`, or the file's content as a dictionary.
+        overrides: Fields to change, by dotted path: `{"time.steps": 24, "thermal.coal.max_mw": 80}`.
+
+    Raises:
+        InputError: With every problem found, each with its file, field and remedy.
+    """
+    if isinstance(source, Case):
+        return load_case(source.to_dict(), overrides) if overrides else source
+    if isinstance(source, Mapping):
+        return _Document(copy.deepcopy(dict(source)), "the case", Path()).to_case(overrides or {})
+    path = find_case(source)
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}; correct that line") from error
+    return _Document(content, str(path), path.parent).to_case(overrides or {})
+
+
+def find_case(source: PathLike) -> Path:
+    """A standard name always means the standard case; write `./name` for a folder of that name."""
+    standard = standard_cases()
+    for name, file in standard.items():
+        if source in (name, environment_id(name)):
+            return file
+    path = Path(source)
+    if path.is_dir():
+        if not (path / CASE_FILE).is_file():
+            raise InputError(f"{path} has no {CASE_FILE}; start one with `hydrogym new {path}`")
+        return path / CASE_FILE
+    if not path.exists():
+        raise InputError(f"{source} is neither a file, a folder nor a standard case: {suggest(str(source), standard)}")
+    return path
+
+
+class _Document:
+    """A case as written, which remembers where each part came from."""
+
+    def __init__(self, content: dict[str, Any], origin: str, folder: Path) -> None:
+        self.content = content
+        self.origin = origin
+        self.folder = folder
+        self.tables: dict[str, Table] = {}
+
+    def to_case(self, overrides: Mapping[str, Any]) -> Case:
+        stated = self.content.get("format")
+        if isinstance(stated, int) and stated > FORMAT:
+            raise InputError(f"{self.origin} has format {stated}, and this hydrogym reads {FORMAT}; upgrade hydrogym")
+        written_time = self.content.get("time")
+        written_steps = written_time.get("steps", 0) if isinstance(written_time, dict) else 0
+        self._read_component_tables()
+        for path, value in overrides.items():
+            set_field(self.content, path, value)
+        self._read_component_tables()
+        if "time" not in self.content:
+            raise self._error([(("time",), "is missing; add a [time] table with start, step and steps")])
+        try:
+            time = Time.model_validate(self.content["time"])
+        except ValidationError as error:
+            raise self._error((("time", *where), what) for where, what in _explain(error)) from None
+        try:
+            case = Case.model_validate(self.content, context=Reading(time, self.folder, written_steps))
+        except ValidationError as error:
+            raise self._error(_explain(error)) from None
+        if problems := checks.problems(case):
+            raise self._error(problems)
+        return case
+
+    def _read_component_tables(self) -> None:
+        for kind in COMPONENT_KINDS:
+            if isinstance(self.content.get(kind), str):
+                table = self.tables[kind] = read_table(self.folder / self.content[kind])
+                self.content[kind] = [_component(table, row) for row in range(len(table.rows))]
+
+    def _error(self, problems: Iterable[Problem]) -> InputError:
+        return InputError("\n".join(f"{self._describe(where)}: {what}" for where, what in problems))
+
+    def _describe(self, location: Location) -> str:
+        origin, parts = self.origin, list(location)
+        if len(parts) > 1 and parts[0] in COMPONENT_KINDS and isinstance(parts[1], int):
+            kind, index = str(parts[0]), parts[1]
+            entry = self.content[kind][index]
+            name = entry.get("name") if isinstance(entry, dict) else None
+            parts[:2] = [f"{kind} {name!r}" if name else f"{kind} number {index + 1}"]
+            if kind in self.tables and index < len(self.tables[kind].lines):
+                origin = f"{self.tables[kind].path}, line {self.tables[kind].lines[index]}"
+        elif len(parts) > 1 and parts[0] == "inflow" and parts[1] == self.content["inflow"].get("model"):
+            del parts[1]
+        return ", ".join([origin, *(f"entry {part + 1}" if isinstance(part, int) else part for part in parts)])
+
+
+def set_field(content: dict[str, Any], path: str, value: Any) -> None:
+    """Change one field of a case as written, by its dotted path."""
+    place: Any = content
+    rest = path
+    while True:
+        if isinstance(place, list):
+            named = {str(entry.get("name")): entry for entry in place if isinstance(entry, dict)}
+            # Names may contain dots, so take the longest that fits.
+            name = max((name for name in named if rest.startswith(f"{name}.")), key=len, default=None)
+            if name is None:
+                remedy = suggest(rest.split(".")[0], named)
+                raise InputError(f"cannot set {path}: write KIND.NAME.FIELD with a component's name: {remedy}")
+            place, rest = named[name], rest[len(name) + 1 :]
+        elif not isinstance(place, dict):
+            raise InputError(f"cannot set {path}: what comes before {rest!r} is a single value; set that instead")
+        elif "." in rest and rest not in place:
+            key, rest = rest.split(".", 1)
+            place = place.setdefault(key, {})
+        else:
+            place[rest] = copy.deepcopy(value)
+            return
+
+
+def _component(table: Table, row: int) -> dict[str, Any]:
+    entry: dict[str, Any] = {}
+    for heading in filter(None, table.headings):
+        column = table.find(heading)
+        field, cell = fold(heading), table.rows[row][column]
+        if cell:
+            entry[field] = cell if field in TEXT_FIELDS or ":" in cell else table.number(row, column)
+    return entry
+
+
+def _explain(error: ValidationError) -> list[Problem]:
+    problems: list[Problem] = []
+    for detail in error.errors():
+        message = detail["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        if detail["type"] == "missing":
+            message = "is missing; add it"
+        elif detail["type"] == "too_short" and detail["input"]:
+            continue  # Its entries were refused, and each has its own message.
+        elif detail["type"] == "tuple_type" and detail["loc"][0] in COMPONENT_KINDS and len(detail["loc"]) == 1:
+            message = f"must be a list; head each entry with [[{detail['loc'][0]}]], in double brackets"
+        elif detail["type"] == "union_tag_not_found":
+            message = 'needs a model, such as model = "discrete"'
+        elif message.startswith("must"):
+            message += f", not {detail['input']!r:.60}"
+        problems.append((detail["loc"], message))
+    return problems

@@ -1,0 +1,40 @@
+"""A case in a few figures, by which to see that it says what was meant."""
+
+from statistics import fmean
+from typing import Any
+
+from hydrogym.case.loading import COMPONENT_KINDS
+from hydrogym.case.system import Case
+from hydrogym.case.worth import worth
+
+
+def summary(case: Case) -> dict[str, Any]:
+    steps = range(case.time.steps)
+    demand = [sum(area.demand_mw[step] for area in case.area) for step in steps]
+    return {
+        "case": case.name,
+        "fingerprint": case.fingerprint,
+        "steps": case.time.steps,
+        "step": case.time.step,
+        "components": {kind: len(getattr(case, kind)) for kind in COMPONENT_KINDS if getattr(case, kind)},
+        "mean_demand_mw": fmean(demand, case.time.hours),
+        "peak_demand_mw": max(demand),
+        "thermal_mw": sum(max(unit.max_mw) for unit in case.thermal),
+        "hydro_mw": sum(plant.mw_per_flow * max(map(plant.max_flow, set(case.first_alike))) for plant in case.hydro),
+        "storage_mwh": sum(node.size * worth(case).energy[node.name] for node in case.reservoir),
+        "inflow_model": case.inflow.model if case.inflow else None,
+    }
+
+
+def summary_text(case: Case) -> str:
+    facts = summary(case)
+    lines = {
+        "horizon": f"{case.time.steps} x {case.time.step}, from {case.time.start.date()}",
+        "components": ", ".join(f"{count} {kind}" for kind, count in facts["components"].items()),
+        "demand": f"{facts['mean_demand_mw']:,.1f} MW on average, {facts['peak_demand_mw']:,.1f} MW at most",
+        "capacity": f"{facts['hydro_mw']:,.1f} MW hydro, {facts['thermal_mw']:,.1f} MW thermal",
+        "storage": f"{facts['storage_mwh'] / 1000:,.1f} GWh",
+        "inflow": facts["inflow_model"] or "none",
+        "fingerprint": case.fingerprint,
+    }
+    return "\n".join([f"{case.name} is valid.", *(f"  {label:<12} {value}" for label, value in lines.items())])

@@ -1,0 +1,82 @@
+"""A whole case."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Literal
+
+from pydantic import Field
+
+from hydrogym.case.fields import Name, Section
+from hydrogym.case.inflow import Inflow
+from hydrogym.case.power import Area, Line, Thermal
+from hydrogym.case.series import Series
+from hydrogym.case.time import Time
+from hydrogym.case.water import Hydro, Reservoir
+
+FORMAT = 1
+
+
+class Case(Section):
+    """A hydrothermal system and its horizon, validated and frozen. Get one from `hydrogym.load_case`.
+
+    The attributes are the tables of `case.toml`: `case.thermal[0].max_mw[step]`.
+    """
+
+    format: Literal[1]
+    name: Name
+    description: str = ""
+    time: Time
+    area: tuple[Area, ...] = Field(min_length=1)
+    line: tuple[Line, ...] = ()
+    thermal: tuple[Thermal, ...] = ()
+    reservoir: tuple[Reservoir, ...] = ()
+    hydro: tuple[Hydro, ...] = ()
+    inflow: Inflow | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The case as plain data with every table read in, which `load_case` accepts."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that affects results. Defaults are left out, so new fields do not change it."""
+        content = {key: value for key, value in self.to_dict().items() if key not in ("name", "description")}
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+    @cached_property
+    def first_alike(self) -> tuple[int, ...]:
+        """For each step, the first step with the same length and the same data. Such steps share one model."""
+        changing = [series for key, value in self if key != "inflow" for series in _changing_series(value)]
+        first: dict[tuple[Any, ...], int] = {}
+        return tuple(
+            first.setdefault((hours, *(series[step] for series in changing)), step)
+            for step, hours in enumerate(self.time.hours)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Case) and (self.name, self.fingerprint) == (other.name, other.fingerprint)
+
+    def __deepcopy__(self, memo: Any = None) -> "Case":
+        return self
+
+    def __repr__(self) -> str:
+        return f"Case({self.name!r}, {self.time.steps} steps of a {self.time.step}, {self.fingerprint})"
+
+    __str__ = __repr__
+
+
+def _changing_series(value: Any) -> Iterator[Series[Any]]:
+    if isinstance(value, Series):
+        if len(value.values) > 1:
+            yield value
+    elif isinstance(value, Section | dict):
+        for part in dict(value).values():
+            yield from _changing_series(part)
+    elif isinstance(value, tuple):
+        for part in value:
+            yield from _changing_series(part)
