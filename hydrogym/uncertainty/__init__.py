@@ -1,0 +1,1 @@
+"""What is random in a case: its law, and the paths drawn from it."""

@@ -1,0 +1,119 @@
+"""Paths of weather. Each depends on its case, split, seed and episode number, and on nothing else."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hydrogym.case import Case
+from hydrogym.support.arrays import Floats, Ints
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.jit import compiled
+from hydrogym.uncertainty import draws
+from hydrogym.uncertainty.process import Process
+from hydrogym.uncertainty.weather import weather_process
+
+SPLITS = ("train", "validation", "test")
+_LABELS = {split: draws.label(split) for split in SPLITS}
+
+
+class Paths(NamedTuple):
+    """Arrays by step, then by episode."""
+
+    weather: Floats
+    regime: Ints
+    outcome: Ints
+
+    def take(self, episodes: Ints | slice) -> "Paths":
+        return Paths(self.weather[:, episodes], self.regime[:, episodes], self.outcome[:, episodes])
+
+
+def require_split(split: str) -> None:
+    if split not in SPLITS:
+        raise InputError(f"unknown split {split!r}: {suggest(str(split), SPLITS)}")
+
+
+def require_seed(seed: int) -> None:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+        raise InputError(f"a seed is a whole number from 0 to 2**63 - 1, not {seed!r}")
+
+
+def draw_paths(case: Case, split: str, seeds: ArrayLike, episodes: ArrayLike) -> Paths:
+    """One path for each pair of seed and episode number. Either may be a single number."""
+    require_split(split)
+    keys = draws.key(_LABELS[split], seeds, episodes)
+    return follow(weather_process(case), draws.uniform(keys, np.arange(case.time.steps)[:, None]))
+
+
+def follow(process: Process, uniforms: Floats) -> Paths:
+    """The paths that these numbers pick, by step and episode. A low number picks an early outcome."""
+    shape = uniforms.shape
+    paths = Paths(np.empty((*shape, len(process.entries))), np.empty(shape, np.int64), np.empty(shape, np.int64))
+    _walk(*_stacked(process), uniforms, *paths)
+    return paths
+
+
+def known_path(weather: Floats) -> Paths:
+    """A path with this weather by step, which need not be any of the process's own."""
+    return Paths(weather[:, None].copy(), np.zeros((len(weather), 1), np.int64), np.full((len(weather), 1), -1))
+
+
+def all_paths(process: Process) -> tuple[Paths, Floats]:
+    """Every path of a small process, and its probability."""
+    uniforms, chances, regimes = np.zeros((0, 1)), np.ones(1), np.zeros(1, int)
+    for step in process.steps:
+        odds = step.probabilities[regimes]
+        parents, outcomes = np.nonzero(odds)
+        middles = (odds.cumsum(axis=1) - odds / 2)[parents, outcomes]
+        uniforms = np.vstack([uniforms[:, parents], middles])
+        chances, regimes = chances[parents] * odds[parents, outcomes], step.regime[outcomes]
+    return follow(process, np.ascontiguousarray(uniforms)), chances
+
+
+@lru_cache(maxsize=32)
+def _stacked(process: Process) -> tuple[Floats, Ints, Floats, Floats, Floats]:
+    steps, size = len(process.steps), len(process.entries)
+    most = max(len(step.regime) for step in process.steps)
+    cumulative = np.ones((steps, process.regimes, most))
+    regime = np.zeros((steps, most), np.int64)
+    offset, gain = np.zeros((2, steps, most, size))
+    for index, step in enumerate(process.steps):
+        rows, count = step.probabilities.shape
+        sums = step.probabilities.cumsum(axis=1)
+        cumulative[index, :rows, :count] = sums / sums[:, -1:]
+        regime[index, :count], offset[index, :count], gain[index, :count] = step.regime, step.offset, step.gain
+    return cumulative, regime, offset, gain, np.array([step.memory for step in process.steps])
+
+
+@compiled
+def _walk(
+    cumulative: Floats,
+    leads_to: Ints,
+    offset: Floats,
+    gain: Floats,
+    memory: Floats,
+    uniforms: Floats,
+    weather: Floats,
+    regime: Ints,
+    outcome: Ints,
+) -> None:
+    steps, episodes, size = weather.shape
+    most = cumulative.shape[2]
+    for step in range(steps):
+        for episode in range(episodes):
+            before = regime[step - 1, episode] if step else 0
+            drawn = uniforms[step, episode]
+            # Outcomes are often equally likely, and then this first guess is right.
+            picked = min(int(drawn * most), most - 1)
+            while picked > 0 and cumulative[step, before, picked - 1] > drawn:
+                picked -= 1
+            while cumulative[step, before, picked] <= drawn:
+                picked += 1
+            outcome[step, episode] = picked
+            regime[step, episode] = leads_to[step, picked]
+            for entry in range(size):
+                remembered = 0.0
+                for source in range(size if step else 0):
+                    remembered += memory[step, entry, source] * weather[step - 1, episode, source]
+                weather[step, episode, entry] = offset[step, picked, entry] + gain[step, picked, entry] * remembered

@@ -1,0 +1,100 @@
+"""The one form that every law of the weather takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrogym.support.arrays import Floats, Ints
+
+Entry = tuple[str, str]
+"""What one number of the weather is: a quantity and a component, such as ("inflow", "upper")."""
+
+
+class Outcomes(NamedTuple):
+    """What may happen in one step. In outcome k, weather = offset[k] + gain[k] * (memory @ last step's weather)."""
+
+    probabilities: Floats
+    """By last step's regime, then by outcome."""
+    regime: Ints
+    """The regime that each outcome leads to."""
+    offset: Floats
+    gain: Floats
+    memory: Floats
+
+    def following(self, previous: Floats) -> Floats:
+        """For each row of last step's weather, this step's in every outcome."""
+        # A plain sum, because a BLAS product may round differently for different batch sizes.
+        remembered = (previous[:, None, :] * self.memory).sum(axis=2)
+        return self.offset + self.gain * remembered[:, None, :]
+
+
+def independent(values: Floats, probabilities: Sequence[float] | None = None) -> Outcomes:
+    """Outcomes, one a row of `values`, that do not depend on the past."""
+    count, size = values.shape
+    weights = np.array([probabilities or [1.0] * count], dtype=float)
+    return Outcomes(weights / weights.sum(), np.zeros(count, int), values, np.ones_like(values), np.zeros((size, size)))
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A finite tree of weather: a Markov chain of regimes, and a linear recursion with finitely many outcomes a step.
+
+    The simulator draws from this very tree and SDDP solves it, which is why SDDP's bound holds for the simulator.
+    Before the first step the regime is 0 and the weather is all zeros.
+    """
+
+    entries: tuple[Entry, ...]
+    steps: tuple[Outcomes, ...]
+
+    @cached_property
+    def regimes(self) -> int:
+        return max(int(step.regime.max()) for step in self.steps) + 1
+
+    @cached_property
+    def carried(self) -> Ints:
+        """The entries that affect later weather. With the storage, they are SDDP's state."""
+        return np.flatnonzero(np.any([step.memory.any(axis=0) for step in self.steps], axis=0))
+
+    def indices(self, quantity: str) -> list[int]:
+        return [index for index, entry in enumerate(self.entries) if entry[0] == quantity]
+
+    def forecast(self, step: int, weather: Floats, regime: Ints, length: int) -> Floats:
+        """The expected weather of the `length` steps after `step`, given that step's: [row, step, entry]."""
+        chance = np.eye(self.regimes)[regime]
+        weighted = chance[:, :, None] * weather[:, None, :]
+        expected = np.empty((len(weather), length, len(self.entries)))
+        for ahead in range(length):
+            moves, offsets, gains = self._by_regime[step + 1 + ahead]
+            remembered = np.einsum("nme,de->nmd", weighted, self.steps[step + 1 + ahead].memory)
+            weighted = np.einsum("nm,mrd->nrd", chance, offsets) + np.einsum("nmd,mrd->nrd", remembered, gains)
+            chance = np.einsum("nm,mr->nr", chance, moves)
+            expected[:, ahead] = weighted.sum(axis=1)
+        return expected
+
+    @cached_property
+    def _by_regime(self) -> list[tuple[Floats, Floats, Floats]]:
+        """Each step's probability, offset and gain, summed over the outcomes that lead from one regime to another."""
+        sums = []
+        for step in self.steps:
+            moves = np.zeros((self.regimes, self.regimes, len(step.regime)))
+            moves[: len(step.probabilities)] = step.probabilities[:, None, :] * np.eye(self.regimes)[:, step.regime]
+            sums.append((moves.sum(axis=2), moves @ step.offset, moves @ step.gain))
+        return sums
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The expected weather, seen from before the first step: [step, entry]."""
+        return self.forecast(-1, np.zeros((1, len(self.entries))), np.zeros(1, int), len(self.steps))[0]
+
+    @cached_property
+    def spread(self) -> Floats:
+        """Roughly the standard deviation about `mean`. It only sets scales."""
+        variances = np.zeros((len(self.steps) + 1, len(self.entries)))
+        for index, step in enumerate(self.steps):
+            weights = step.probabilities.mean(axis=0)
+            surprises = step.following(self.mean[None, index - 1] * (index > 0))[0] - self.mean[index]
+            variances[index + 1] = weights @ surprises**2 + weights @ step.gain**2 * (step.memory**2 @ variances[index])
+        return np.sqrt(variances[1:])
