@@ -1,0 +1,22 @@
+"""The physics, a module for each kind of component. Each writes its part of a `Step`, and only here."""
+
+from collections.abc import Mapping
+
+import pyomo.environ as pyo
+
+from hydrogym.case import Case
+from hydrogym.dispatch.components import areas, hydro, lines, reservoirs, thermal
+from hydrogym.dispatch.step import Expression, Step
+from hydrogym.uncertainty.process import Entry
+
+# Reservoirs and areas come last, because they close the balances to which the others add.
+COMPONENTS = (thermal, hydro, lines, reservoirs, areas)
+
+
+def build_step(
+    block: pyo.Block, case: Case, index: int, storage_in: Mapping[str, Expression], weather: Mapping[Entry, Expression]
+) -> Step:
+    step = Step(block, case, index, storage_in, weather)
+    for component in COMPONENTS:
+        component.add(step)
+    return step

@@ -1,0 +1,72 @@
+"""Units in which a program's numbers are near 1, so that fixed tolerances mean the same for any case."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hydrogym.dispatch.program import Program
+from hydrogym.support.arrays import Floats
+
+PASSES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A program in new units: the old x is `column_unit * x`, and the old objective is `money_unit` times the new."""
+
+    program: Program
+    row_unit: Floats
+    column_unit: Floats
+    money_unit: float
+
+
+def scale(program: Program) -> Scaled:
+    row_unit, column_unit = _equilibrate(program.matrix.tocoo())
+    typical = np.append(program.typical, 1.0)
+    # Equilibration leaves one factor free. It goes to bring the right-hand sides, or else the bounds, near 1.
+    bounds = np.concatenate([program.lower @ typical, program.upper @ typical]) / np.tile(column_unit, 2)
+    size = _middle(program.rhs @ typical / row_unit) or _middle(bounds) or 1.0
+    row_unit, column_unit = _power_of_two(row_unit * size), _power_of_two(column_unit * size)
+    money_unit = float(_power_of_two(np.array(_middle(program.cost @ typical * column_unit) or 1.0)))
+
+    per_row, per_column, times_column = map(sparse.diags_array, (1 / row_unit, 1 / column_unit, column_unit))
+    in_reports = sparse.diags_array(np.append(column_unit, 1.0))
+    scaled = replace(
+        program,
+        matrix=(per_row @ program.matrix @ times_column).tocsc(),
+        rhs=(per_row @ program.rhs).tocsr(),
+        lower=(per_column @ program.lower).tocsr(),
+        upper=(per_column @ program.upper).tocsr(),
+        cost=(times_column @ program.cost / money_unit).tocsr(),
+        offset=program.offset / money_unit,
+        reports=[(in_reports @ report).tocoo() for report in program.reports],
+    )
+    return Scaled(scaled, row_unit, column_unit, money_unit)
+
+
+def _equilibrate(matrix: sparse.coo_array) -> tuple[Floats, Floats]:
+    """Units that make each row's and column's geometric mean 1.
+
+    A column with one entry can always be scaled to fit, so it has no say in its row's unit.
+    """
+    rows, columns = matrix.shape
+    sizes = np.log(np.abs(matrix.data))
+    in_column = np.bincount(matrix.col, minlength=columns)
+    say = np.where(in_column[matrix.col] > 1, 1.0, 1e-6)
+    in_row = np.maximum(np.bincount(matrix.row, say, rows), 1e-9)
+    row_log, column_log = np.zeros(rows), np.zeros(columns)
+    for _ in range(PASSES):
+        row_log = np.bincount(matrix.row, say * (sizes + column_log[matrix.col]), rows) / in_row
+        column_log = np.bincount(matrix.col, row_log[matrix.row] - sizes, columns) / np.maximum(in_column, 1)
+    return np.exp(row_log), np.exp(column_log)
+
+
+def _middle(values: Floats) -> float:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(np.exp(np.median(np.log(sizes)))) if len(sizes) else 0.0
+
+
+def _power_of_two(values: Floats) -> Floats:
+    """Scaling by these rounds nothing."""
+    return np.exp2(np.round(np.log2(values)))

@@ -1,0 +1,560 @@
+"""A dual simplex method for small programs with convex piecewise-linear costs, compiled with Numba.
+
+A variable's cost has segments of rising slope, as in a merit order. A basic variable lies in one segment, and its
+price `y @ column` equals that slope. Any other sits on an edge between two segments, with its price between their
+slopes. The ratio test steps over as many segments as it can, so a merit order of any length costs one pivot.
+
+The basis inverse is dense. Cuts stay outside the program; a few rows serve as slots for those that bind.
+Everything is in one file because Numba's cache notices changes only in the file of the function that it holds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrogym.support.arrays import Floats, Ints
+from hydrogym.support.jit import compiled, inlined, vectorised
+
+FAR = 2.0**20
+"""Stands for an infinite bound. An answer that rests on it is not accepted."""
+WALL = 1e30
+"""The slope beyond a variable's last edge."""
+PRIMAL_TOLERANCE = 1e-10
+DUAL_TOLERANCE = 2e-11
+RESIDUAL_TOLERANCE = 1e-9
+CUT_TOLERANCE = 2e-10
+SMALLEST_PIVOT = 1e-9
+RHS, LOWER, UPPER, SLOPE = range(4)
+Index = np.uint64
+
+
+class Form(NamedTuple):
+    """A program as this method reads it. Indices are unsigned, which spares Numba a test for negative ones.
+
+    The variables are the program's own; then, if there are slots, the future cost and the slots' slacks; then one
+    fixed at zero for each of the program's rows, which make the first basis.
+    """
+
+    rows: int
+    slots: int
+    own: int
+    movable: int
+    """How many variables come before the fixed ones."""
+    repriced: bool
+    money_unit: float
+    start: Ints
+    row: Ints
+    entry: Floats
+    """With `start` and `row`, the matrix by column. A state's column ends with an entry for each slot."""
+    numbers: Floats
+    """The right-hand sides, then the edges, then the slope to the right of each edge."""
+    moved: Ints
+    """A row for each of `numbers` that depends on inputs: its place, kind, row or variable, and first and last term."""
+    moved_input: Ints
+    moved_weight: Floats
+    terms: Ints
+    """A row for each term of a report: the report (0 is the objective), variable, input, and place in `lines`."""
+    lines: Floats
+    """A term's intercept and rate on each segment of its variable."""
+    offset: Floats
+    states: Ints
+    state_unit: Floats
+    state_inputs: Ints
+
+
+class Basis(NamedTuple):
+    member: Ints
+    """The basic variable of each position."""
+    position: Ints
+    """Each variable's position, or -1."""
+    at: Ints
+    """Each variable's edge: the one it sits on, or the left one of its segment if it is basic."""
+    inverse: Floats
+    """By row of the program, then by position."""
+    x: Floats
+    y: Floats
+    price: Floats
+
+
+class _Work(NamedTuple):
+    numbers: Floats
+    rhs: Floats
+    edge: Floats
+    slope: Floats
+    entry: Floats
+    given: Floats
+    level: Floats
+    """The values of the basic variables, by position."""
+    residual: Floats
+    pivot_row: Floats
+    pivot_column: Floats
+    rate: Floats
+    ratio: Floats
+    candidate: Ints
+    held: Ints
+    """The cut in each slot, or -1."""
+    point: Floats
+    heights: Floats
+    values: Floats
+
+
+@compiled
+def solve(
+    form: Form,
+    first: Basis,
+    keep_basis: bool,
+    inputs: Floats,
+    chain: int,
+    planes: Floats,
+    cuts: int,
+    solved: np.ndarray,
+    value: Floats,
+    reports: Floats,
+    slopes: Floats,
+    x: Floats,
+    y: Floats,
+) -> None:
+    """Solve for each row of inputs. Every `chain` rows start again from `first`, so no answer depends on the batch."""
+    size, edges = form.rows + form.slots, (len(form.numbers) - form.rows - form.slots) // 2
+    numbers = form.numbers.copy()
+    vectors, by_variable, by_cut = np.zeros((4, size)), np.zeros((2, form.movable)), np.empty((2, cuts))
+    work = _Work(
+        numbers,
+        numbers[:size],
+        numbers[size : size + edges],
+        numbers[size + edges :],
+        form.entry.copy(),
+        np.ones(inputs.shape[1] + 1),
+        vectors[0],
+        vectors[1],
+        vectors[2],
+        vectors[3],
+        by_variable[0],
+        by_variable[1],
+        np.empty(form.movable, np.uint32),
+        np.full(form.slots, -1),
+        np.zeros(len(planes)),
+        by_cut[0],
+        by_cut[1],
+    )
+    basis = Basis(
+        first.member.copy(),
+        first.position.copy(),
+        first.at.copy(),
+        first.inverse.copy(),
+        first.x.copy(),
+        first.y.copy(),
+        first.price.copy(),
+    )
+    _solve_all(form, first, basis, work, inputs, chain, planes, cuts, solved, value, reports, slopes, x, y)
+    if keep_basis:
+        _copy_basis(basis, first)
+
+
+@inlined
+def _solve_all(
+    form: Form,
+    first: Basis,
+    basis: Basis,
+    work: _Work,
+    inputs: Floats,
+    chain: int,
+    planes: Floats,
+    cuts: int,
+    solved: np.ndarray,
+    value: Floats,
+    reports: Floats,
+    slopes: Floats,
+    x: Floats,
+    y: Floats,
+) -> None:
+    left, optimal = 0, True
+    for case in range(len(inputs)):
+        for index in range(inputs.shape[1]):
+            work.given[index] = inputs[case, index]
+        _take_inputs(form, work)
+        if cuts and (case == 0 or len(form.state_inputs)):
+            _take_heights(form, work, planes, cuts)
+        fresh = left == 0 or not optimal
+        left = (left or chain) - 1
+        # A second try polishes the first one's answer; the third and fourth do the same from the first basis.
+        for attempt in range(2 if fresh else 0, 4):
+            if attempt == 2:
+                _restart(form, first, basis, work)
+            if form.repriced or attempt % 2:
+                _reprice(form, basis, work)
+            _rebalance(form, basis, work)
+            optimal = _iterate(form, basis, work, planes, cuts) and _is_optimal(form, basis, work, cuts)
+            if optimal:
+                break
+        solved[case] = optimal
+        _write_reports(form, basis, work, cuts, case, value, reports)
+        if slopes.shape[1]:
+            _write_slopes(form, basis, work, planes, case, slopes)
+        for variable in range(x.shape[1]):
+            x[case, variable] = basis.x[variable]
+        for row in range(y.shape[1]):
+            y[case, row] = basis.y[row]
+
+
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for index in range(source.size):
+        target.flat[index] = source.flat[index]
+
+
+@inlined
+def _copy_basis(source: Basis, target: Basis) -> None:
+    _copy(source.member, target.member)
+    _copy(source.position, target.position)
+    _copy(source.at, target.at)
+    _copy(source.inverse, target.inverse)
+    _copy(source.x, target.x)
+    _copy(source.y, target.y)
+    _copy(source.price, target.price)
+
+
+@inlined
+def _restart(form: Form, first: Basis, basis: Basis, work: _Work) -> None:
+    _copy_basis(first, basis)
+    if form.slots:
+        _copy(form.entry, work.entry)
+    for slot in range(form.slots):
+        work.held[slot] = -1
+        work.rhs[form.rows + slot] = 0.0
+
+
+@inlined
+def _take_inputs(form: Form, work: _Work) -> None:
+    for index in range(len(form.moved)):
+        total = 0.0
+        for term in range(form.moved[index, 3], form.moved[index, 4]):
+            total += form.moved_weight[term] * work.given[form.moved_input[term]]
+        work.numbers[form.moved[index, 0]] = total
+
+
+@inlined
+def _column_times(form: Form, work: _Work, variable: int, vector: Floats) -> float:
+    total = 0.0
+    for index in range(form.start[variable], form.start[variable + 1]):
+        total += work.entry[index] * vector[form.row[index]]
+    return total
+
+
+@inlined
+def _subtract_column(form: Form, work: _Work, variable: int, amount: float) -> None:
+    for index in range(form.start[variable], form.start[variable + 1]):
+        work.residual[form.row[index]] -= work.entry[index] * amount
+
+
+@inlined
+def _absorb_residual(basis: Basis, work: _Work) -> None:
+    """Move the basic variables so that the rows balance again."""
+    size = len(work.level)
+    for row in range(size):
+        missing = work.residual[row]
+        if missing != 0.0:
+            work.residual[row] = 0.0
+            for position in range(size):
+                work.level[position] += missing * basis.inverse[row, position]
+
+
+@inlined
+def _reprice(form: Form, basis: Basis, work: _Work) -> None:
+    """Make the duals fit the basic slopes, and seat every other variable on the edge that its price calls for."""
+    size = len(work.level)
+    for position in range(size):
+        variable = basis.member[position]
+        work.pivot_column[position] = work.slope[basis.at[variable]] - _column_times(form, work, variable, basis.y)
+    for row in range(size):
+        total = 0.0
+        for position in range(size):
+            total += basis.inverse[row, position] * work.pivot_column[position]
+        basis.y[row] += total
+    for variable in range(form.movable):
+        price = basis.price[variable] = _column_times(form, work, variable, basis.y)
+        if basis.position[variable] < 0:
+            at = np.uint64(basis.at[variable])
+            while price > work.slope[at] + DUAL_TOLERANCE:
+                at += np.uint64(1)
+            while price < work.slope[at - np.uint64(1)] - DUAL_TOLERANCE:
+                at -= np.uint64(1)
+            basis.at[variable] = at
+
+
+@inlined
+def _rebalance(form: Form, basis: Basis, work: _Work) -> None:
+    for slot in range(form.slots):
+        if work.held[slot] >= 0:
+            work.rhs[form.rows + slot] = work.heights[work.held[slot]]
+    _copy(work.rhs, work.residual)
+    for variable in range(form.movable):
+        if basis.position[variable] < 0:
+            basis.x[variable] = work.edge[basis.at[variable]]
+        _subtract_column(form, work, variable, basis.x[variable])
+    for position in range(len(work.level)):
+        variable = basis.member[position]
+        work.level[position] = basis.x[variable] if variable < form.movable else 0.0
+    _absorb_residual(basis, work)
+
+
+@inlined
+def _iterate(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: int) -> bool:
+    """Pivot until every basic variable is inside its segment and no cut is violated."""
+    size = len(work.level)
+    for _ in range(200 + 20 * size):
+        leaving, worst = 0, 0.0
+        for position in range(size):
+            at, level = basis.at[basis.member[position]], work.level[position]
+            excess = max(work.edge[at] - level, level - work.edge[at + np.uint32(1)])
+            if excess > worst:
+                leaving, worst = position, excess
+        if worst > PRIMAL_TOLERANCE:
+            if not _pivot(form, basis, work, np.uint64(leaving), worst):
+                break
+        else:
+            _store_levels(basis, work)
+            if not cuts or not _add_worst_cut(form, basis, work, planes, cuts):
+                return True
+    _store_levels(basis, work)
+    return False
+
+
+@inlined
+def _store_levels(basis: Basis, work: _Work) -> None:
+    for position in range(len(work.level)):
+        basis.x[basis.member[position]] = work.level[position]
+
+
+@inlined
+def _room(basis: Basis, work: _Work, variable: int, rate: float) -> float:
+    """How far a variable's price can move before it meets the next slope."""
+    at = basis.at[variable]
+    if rate > 0:
+        return work.slope[at] - basis.price[variable]
+    return basis.price[variable] - work.slope[np.uint32(at - 1)]
+
+
+@inlined
+def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float) -> bool:
+    """Move the duals until the basic variable at `position` is back on an edge. False if nothing stops them."""
+    size = len(work.level)
+    leaving = basis.member[position]
+    segment = basis.at[leaving]
+    sign = 1.0 if work.level[position] > work.edge[segment] else -1.0
+    for row in range(size):
+        work.pivot_row[row] = sign * basis.inverse[row, position]
+    basis.position[leaving] = -1
+    basis.at[leaving] = segment + (sign > 0)
+
+    count = 0
+    for variable in range(form.movable):
+        if basis.position[variable] < 0:
+            rate = _column_times(form, work, variable, work.pivot_row)
+            if abs(rate) > 1e-14:
+                work.candidate[count], work.rate[count] = variable, rate
+                # The tolerance makes the largest pivot win a tie.
+                ratio = (_room(basis, work, variable, rate) + DUAL_TOLERANCE) / abs(rate)
+                work.ratio[count] = ratio if abs(rate) > SMALLEST_PIVOT else WALL
+                count += 1
+
+    while True:
+        best, least = 0, 1e20
+        for index in range(count):
+            if work.ratio[index] < least:
+                best, least = index, work.ratio[index]
+        if least == 1e20:
+            basis.position[leaving], basis.at[leaving] = position, segment
+            return False
+        entering, rate = work.candidate[np.uint64(best)], work.rate[np.uint64(best)]
+        at = basis.at[entering]
+        crossed = np.uint32(at - (rate < 0))
+        excess -= abs(rate) * (work.edge[crossed + np.uint32(1)] - work.edge[crossed])
+        if excess <= PRIMAL_TOLERANCE:
+            break
+        basis.at[entering] = crossed + (rate > 0)
+        work.ratio[np.uint64(best)] = (_room(basis, work, entering, rate) + DUAL_TOLERANCE) / abs(rate)
+
+    stride = max(_room(basis, work, entering, rate), 0.0) / abs(rate)
+    for row in range(size):
+        basis.y[row] += stride * work.pivot_row[row]
+    for index in range(count):
+        variable = work.candidate[index]
+        basis.price[variable] += stride * work.rate[index]
+        edge = work.edge[basis.at[variable]]
+        if edge != basis.x[variable] and variable != leaving:
+            _subtract_column(form, work, variable, edge - basis.x[variable])
+            basis.x[variable] = edge
+    _absorb_residual(basis, work)
+
+    if entering != leaving:
+        basis.x[leaving] = work.edge[basis.at[leaving]]
+        _exchange(form, basis, work, position, entering, basis.x[leaving])
+    basis.member[position], basis.position[entering], basis.at[entering] = entering, position, crossed
+    return True
+
+
+@inlined
+def _exchange(form: Form, basis: Basis, work: _Work, position: Index, entering: int, target: float) -> None:
+    """Update the levels and the inverse for a variable that takes `position`, whose holder goes to `target`."""
+    size = len(work.level)
+    column, inverse = work.pivot_column, basis.inverse
+    for other in range(size):
+        column[other] = 0.0
+    for index in range(form.start[entering], form.start[entering + 1]):
+        row, entry = form.row[index], work.entry[index]
+        if entry != 0.0:
+            for other in range(size):
+                column[other] += entry * inverse[row, other]
+    per_pivot = 1.0 / column[position]
+    stride = (work.level[position] - target) * per_pivot
+    for other in range(size):
+        work.level[other] -= stride * column[other]
+    work.level[position] = basis.x[entering] + stride
+    for row in range(size):
+        factor = inverse[row, position] * per_pivot
+        if factor != 0.0:
+            for other in range(size):
+                inverse[row, other] -= factor * column[other]
+            inverse[row, position] = factor
+
+
+@vectorised
+def _sum_planes(total: Floats, base: Floats, planes: Floats, point: Floats, begin: int, end: int, cuts: int) -> float:
+    """Set `total` to `base + point[begin:end] @ planes[begin:end]`, four rows at a time, and return its maximum."""
+    highest = -WALL
+    for first in range(begin, max(end, begin + 1), 4):
+        last = len(point) - 1
+        second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        a, b = point[first] * (first < end), point[second] * (first + 1 < end)
+        c, d = point[third] * (first + 2 < end), point[fourth] * (first + 3 < end)
+        one, two, three, four = planes[first], planes[second], planes[third], planes[fourth]
+        highest = -WALL
+        if first == begin:
+            for cut in range(cuts):
+                height = total[cut] = base[cut] + a * one[cut] + b * two[cut] + c * three[cut] + d * four[cut]
+                highest = max(highest, height)
+        else:
+            for cut in range(cuts):
+                height = total[cut] = total[cut] + a * one[cut] + b * two[cut] + c * three[cut] + d * four[cut]
+                highest = max(highest, height)
+    return highest
+
+
+@inlined
+def _take_heights(form: Form, work: _Work, planes: Floats, cuts: int) -> None:
+    """Each cut's value where all states are zero, given the inputs."""
+    states, last = len(form.states), len(planes) - 1
+    for index in range(len(form.state_inputs)):
+        work.point[states + index] = work.given[form.state_inputs[index]]
+    _sum_planes(work.heights, planes[last], planes, work.point, states, last, cuts)
+    per_unit = 1.0 / form.money_unit
+    for cut in range(cuts):
+        work.heights[cut] *= per_unit
+
+
+@inlined
+def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: int) -> bool:
+    """Put the most violated cut in the slot with the most slack. False if none is violated."""
+    states, future = len(form.states), basis.x[form.own]
+    for state in range(states):
+        work.point[state] = basis.x[form.states[state]] * form.state_unit[state]
+    highest = _sum_planes(work.values, work.heights, planes, work.point, 0, states, cuts)
+    if highest - future <= CUT_TOLERANCE * (1.0 + abs(future)):
+        return False
+    cut = cuts - 1
+    while cut > 0 and work.values[np.uint64(cut)] != highest:
+        cut -= 1
+
+    # At most states + 1 slacks are out of the basis, so there always is such a slot.
+    slot, most = 0, -WALL
+    for other in range(form.slots):
+        slack = form.own + 1 + other
+        spare = WALL if work.held[other] < 0 else basis.x[slack]
+        if basis.position[slack] >= 0 and spare > most:
+            slot, most = other, spare
+    row, position = form.rows + slot, np.uint32(basis.position[form.own + 1 + slot])
+    work.held[slot], work.rhs[row], work.level[position] = cut, work.heights[cut], future - highest
+
+    # With its slack basic, a new row changes only that position of the inverse.
+    for other in range(len(work.level)):
+        basis.inverse[other, position] = 0.0
+    for state in range(states + 1):
+        variable = form.states[state] if state < states else np.uint32(form.own)
+        entry = -planes[state, cut] * form.state_unit[state] if state < states else 1.0
+        work.entry[form.start[variable + 1] - form.slots + slot] = entry
+        if basis.position[variable] >= 0:
+            source = np.uint32(basis.position[variable])
+            for other in range(len(work.level)):
+                basis.inverse[other, position] += entry * basis.inverse[other, source]
+    basis.inverse[row, position] = -1.0
+    return True
+
+
+@inlined
+def _is_optimal(form: Form, basis: Basis, work: _Work, cuts: int) -> bool:
+    """Check the answer against the program itself, trusting nothing that the pivots updated. NaN fails."""
+    _copy(work.rhs, work.residual)
+    sound = True
+    for variable in range(form.movable):
+        level, at = basis.x[variable], basis.at[variable]
+        price, size = 0.0, 1.0
+        for index in range(form.start[variable], form.start[variable + 1]):
+            row, entry = form.row[index], work.entry[index]
+            work.residual[row] -= entry * level
+            price += entry * basis.y[row]
+            size += abs(entry * basis.y[row])
+        is_basic = basis.position[variable] >= 0
+        margin = 5 * DUAL_TOLERANCE * size
+        sound &= (work.slope[np.uint32(at + is_basic - 1)] - margin <= price) & (price <= work.slope[at] + margin)
+        sound &= (work.edge[at] - RESIDUAL_TOLERANCE <= level) & (
+            level <= work.edge[at + is_basic] + RESIDUAL_TOLERANCE
+        )
+        sound &= (abs(level) < FAR / 2) | ((variable == form.own) & (form.slots > 0) & (cuts == 0))
+    for row in range(len(work.level)):
+        sound &= abs(work.residual[row]) <= RESIDUAL_TOLERANCE + 1e-13 * abs(work.rhs[row])
+    for index in range(len(form.moved)):
+        if LOWER <= form.moved[index, 1] <= UPPER:
+            lowest = form.moved[index, 0] - (form.moved[index, 1] == UPPER)
+            sound &= work.numbers[lowest] <= work.numbers[lowest + 1] + RESIDUAL_TOLERANCE
+    return sound
+
+
+@inlined
+def _write_reports(form: Form, basis: Basis, work: _Work, cuts: int, case: int, value: Floats, reports: Floats) -> None:
+    objective = basis.x[form.own] if cuts else 0.0
+    for report in range(reports.shape[1]):
+        reports[case, report] = 0.0
+    for term in range(len(form.terms)):
+        report, variable = form.terms[term, 0], form.terms[term, 1]
+        line = np.uint32(form.terms[term, 3] + basis.at[variable])
+        amount = (form.lines[line, 0] + form.lines[line, 1] * basis.x[variable]) * work.given[form.terms[term, 2]]
+        if report:
+            reports[case, np.uint32(report - 1)] += amount
+        else:
+            objective += amount
+    value[case] = objective * form.money_unit
+
+
+@inlined
+def _write_slopes(form: Form, basis: Basis, work: _Work, planes: Floats, case: int, slopes: Floats) -> None:
+    inputs = slopes.shape[1]
+    for index in range(inputs):
+        slopes[case, index] = form.offset[index] * form.money_unit
+    for index in range(len(form.moved)):
+        place, kind, owner = form.moved[index, 0], form.moved[index, 1], form.moved[index, 2]
+        if kind == RHS:
+            dual = basis.y[owner]
+        elif kind == SLOPE:
+            continue
+        else:
+            reduced = work.slope[place - len(work.rhs) - (kind == UPPER)] - basis.price[owner]
+            dual = max(reduced, 0.0) if kind == LOWER else min(reduced, 0.0)
+        for term in range(form.moved[index, 3], form.moved[index, 4]):
+            if form.moved_input[term] < inputs:
+                slopes[case, form.moved_input[term]] += dual * form.moved_weight[term] * form.money_unit
+    for slot in range(form.slots):
+        if work.held[slot] >= 0:
+            for index in range(len(form.state_inputs)):
+                by_input = planes[len(form.states) + index, work.held[slot]]
+                slopes[case, form.state_inputs[index]] += basis.y[form.rows + slot] * by_input

@@ -1,0 +1,142 @@
+"""A linear program with inputs, as matrices, and how a Pyomo model becomes one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from hydrogym.support.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `(cost @ u) @ x + offset @ u` subject to `matrix @ x == rhs @ u` and `lower @ u <= x <= upper @ u`.
+
+    `u` is the inputs followed by a 1, so the last column of each matrix that multiplies it holds the constants.
+    """
+
+    matrix: sparse.csc_array
+    rhs: sparse.csr_array
+    lower: sparse.csr_array
+    upper: sparse.csr_array
+    cost: sparse.csr_array
+    offset: Floats
+    typical: Floats
+    """Ordinary values of the inputs. They set the scales, and the basis from which every solve starts."""
+    reports: Sequence[sparse.coo_array] = ()
+    """Figures wanted from each solve, as `[*x, 1] @ report @ u`."""
+    has_future: bool = False
+    """Whether solves may add a future cost, given as cuts."""
+    states: Ints = field(default_factory=lambda: np.zeros(0, int))
+    """The columns on which it depends."""
+    state_inputs: Ints = field(default_factory=lambda: np.zeros(0, int))
+    """The inputs on which it depends."""
+    columns: Mapping[Any, Ints] = field(default_factory=dict)
+    rows: Mapping[Any, Ints] = field(default_factory=dict)
+
+
+def compile_program(
+    model: pyo.Block,
+    objective: Any,
+    inputs: Sequence[pyo.Var],
+    *,
+    reports: Sequence[Any] = (),
+    states: Sequence[pyo.Var] | None = None,
+    state_inputs: Sequence[pyo.Var] = (),
+    columns: Mapping[Any, Sequence[Sequence[pyo.Var]]] | None = None,
+    rows: Mapping[Any, Sequence[pyo.Constraint]] | None = None,
+) -> Program:
+    """The model's constraints as a program. The `inputs` are variables whose values are the typical ones.
+
+    An objective or report may multiply a variable by an input. `columns` and `rows` name what details are wanted of.
+    """
+    reader = _Reader(model, inputs)
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        reader.add(constraint)
+    size, width = len(reader.lower), len(inputs) + 1
+    costs = reader.form(objective).tocsr()
+    return Program(
+        matrix=_from_rows(reader.matrix, size).tocsc(),
+        rhs=_from_rows(reader.rhs, width),
+        lower=_from_rows(reader.lower, width),
+        upper=_from_rows(reader.upper, width),
+        cost=costs[:size],
+        offset=costs[size:].toarray()[0],
+        typical=np.array([each.value for each in inputs], dtype=float),
+        reports=[reader.form(report) for report in reports],
+        has_future=states is not None,
+        states=np.array([reader.column[id(each)] for each in states or ()], dtype=int),
+        state_inputs=np.array([reader.input[id(each)] for each in state_inputs], dtype=int),
+        columns={
+            name: np.array([[reader.column[id(each)] for each in part] for part in parts])
+            for name, parts in (columns or {}).items()
+        },
+        rows={name: np.array([reader.row[id(each)] for each in group]) for name, group in (rows or {}).items()},
+    )
+
+
+Terms = dict[int, float]
+
+
+class _Reader:
+    def __init__(self, model: pyo.Block, inputs: Sequence[pyo.Var]) -> None:
+        self.input = {id(each): index for index, each in enumerate(inputs)}
+        self.one = len(inputs)
+        variables = [each for each in model.component_data_objects(pyo.Var) if id(each) not in self.input]
+        self.column = {id(each): index for index, each in enumerate(variables)}
+        self.row: dict[int, int] = {}
+        self.matrix: list[Terms] = []
+        self.rhs: list[Terms] = []
+        limits = [each.bounds for each in variables]
+        self.lower: list[Terms] = [{self.one: -np.inf if low is None else low} for low, _ in limits]
+        self.upper: list[Terms] = [{self.one: np.inf if high is None else high} for _, high in limits]
+
+    def add(self, constraint: pyo.Constraint) -> None:
+        body = generate_standard_repn(constraint.body, quadratic=False)
+        if not body.is_linear():
+            raise TypeError(f"{constraint.name} is not linear")
+        terms = list(zip(map(id, body.linear_vars), body.linear_coefs, strict=True))
+        row = {self.column[each]: weight for each, weight in terms if each in self.column}
+        rhs = {self.input[each]: -weight for each, weight in terms if each in self.input}
+        low, high = constraint.lb, constraint.ub
+        limit = low if high is None else high
+        rhs[self.one] = limit - body.constant
+        if (low is None or high is None) and len(row) == 1:
+            [(column, weight)] = row.items()
+            bounds = self.upper if (low is None) == (weight > 0) else self.lower
+            if np.isinf(bounds[column][self.one]):
+                bounds[column] = {index: value / weight for index, value in rhs.items()}
+                return
+        if low != high:
+            row[len(self.lower)] = -1.0 if high is None else 1.0
+            self.lower.append({self.one: 0.0})
+            self.upper.append({self.one: np.inf if low is None or high is None else high - low})
+        self.row[id(constraint)] = len(self.matrix)
+        self.matrix.append(row)
+        self.rhs.append(rhs)
+
+    def form(self, expression: Any) -> sparse.coo_array:
+        """The matrix F for which the expression is `[*x, 1] @ F @ u`."""
+        terms = generate_standard_repn(expression)
+        size = len(self.lower)
+        entries = [(terms.constant, size, self.one)]
+        for variable, weight in zip(terms.linear_vars, terms.linear_coefs, strict=True):
+            entries.append((weight, self.column.get(id(variable), size), self.input.get(id(variable), self.one)))
+        for pair, weight in zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True):
+            variable, given = sorted(map(id, pair), key=self.input.__contains__)
+            entries.append((weight, self.column[variable], self.input[given]))
+        weights, columns, inputs = zip(*entries, strict=True)
+        return sparse.coo_array((np.array(weights, float), (columns, inputs)), shape=(size + 1, self.one + 1))
+
+
+def _from_rows(rows: list[Terms], width: int) -> sparse.csr_array:
+    values = np.array([value for row in rows for value in row.values()], dtype=float)
+    indices = np.array([index for row in rows for index in row], dtype=int)
+    matrix = sparse.csr_array((values, indices, np.cumsum([0, *map(len, rows)])), shape=(len(rows), width))
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
