@@ -1,0 +1,47 @@
+"""Gymnasium environments for hydrothermal power systems, with reference solvers and bounds.
+
+Importing the package registers the standard environments, such as `hydrogym/Brazil4-v0`.
+"""
+
+from importlib import import_module, metadata
+from typing import TYPE_CHECKING, Any
+
+from hydrogym.case import Case, load_case
+from hydrogym.envs.registration import make, make_sb3, make_vec, register_standard_cases
+from hydrogym.support.errors import HydrogymError, InputError, SolverError
+from hydrogym.support.runtime import settings
+
+if TYPE_CHECKING:
+    from hydrogym.benchmarks.scores import Scores
+    from hydrogym.benchmarks.scoring import evaluate
+    from hydrogym.benchmarks.solving import solve
+
+__version__ = metadata.version("hydrogym-dispatch")
+__all__ = [
+    "Case",
+    "HydrogymError",
+    "InputError",
+    "Scores",
+    "SolverError",
+    "evaluate",
+    "load_case",
+    "make",
+    "make_sb3",
+    "make_vec",
+    "settings",
+    "solve",
+]
+
+# These bring in Pyomo, Numba and pandas, which take seconds, so they wait until they are used.
+_LATER = {"evaluate": "benchmarks.scoring", "Scores": "benchmarks.scores", "solve": "benchmarks.solving"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LATER:
+        return getattr(import_module(f"hydrogym.{_LATER[name]}"), name)
+    if name in ("baselines", "benchmarks", "dispatch", "uncertainty"):
+        return import_module(f"hydrogym.{name}")
+    raise AttributeError(f"module 'hydrogym' has no attribute {name!r}")
+
+
+register_standard_cases()

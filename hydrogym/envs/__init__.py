@@ -1,0 +1,1 @@
+"""The simulator, and its faces for Gymnasium and Stable-Baselines3."""

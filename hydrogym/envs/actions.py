@@ -1,0 +1,128 @@
+"""The action modes: how numbers from -1 to 1 become decisions in the case's own units, and back."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import lru_cache
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from hydrogym.case import Case
+from hydrogym.case.worth import worth
+from hydrogym.dispatch import steering
+from hydrogym.dispatch.steps import Steer
+from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import InputError, suggest
+
+
+class ActionMode(ABC):
+    name: str
+    steer: Steer
+
+    def __init__(self, case: Case) -> None:
+        self.size = len(case.reservoir)
+
+    def space(self) -> Box:
+        space = Box(-1.0, 1.0, (self.size,), np.float32)
+        # An agent keeps its action space, even in a file, so this tells the scorer how it was trained.
+        space.action_mode = self.name  # type: ignore[attr-defined]
+        return space
+
+    @abstractmethod
+    def decode(self, action: Floats) -> Floats:
+        """The decisions for actions that lie in the space."""
+
+    @abstractmethod
+    def encode(self, decision: Floats) -> Floats:
+        """The inverse of `decode`."""
+
+
+class WaterValue(ActionMode):
+    """A price on each reservoir's stored water: nothing at -1, the typical thermal price at 0, more than any at 1."""
+
+    name = "water_value"
+    steer = staticmethod(steering.by_water_value)
+
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        values = worth(case)
+        growth = max(1.25 * values.top_price / values.typical_price, 3.0) - 1
+        self._rate = math.log(growth)
+        per_price = np.array([values.per_price[node.name] for node in case.reservoir])
+        self._unit = values.typical_price / (growth - 1) * per_price
+
+    def decode(self, action: Floats) -> Floats:
+        return (np.exp((action + 1) * self._rate) - 1) * self._unit
+
+    def encode(self, decision: Floats) -> Floats:
+        return np.log1p(np.maximum(decision, 0) / self._unit) / self._rate - 1
+
+
+class _Volume(ActionMode):
+    _half: Floats
+
+    def decode(self, action: Floats) -> Floats:
+        return (action + 1) * self._half
+
+    def encode(self, decision: Floats) -> Floats:
+        return decision / self._half - 1
+
+
+class StorageTarget(_Volume):
+    """Each reservoir's storage at the end of the step, from empty to full."""
+
+    name = "storage_target"
+    steer = staticmethod(steering.by_storage_target)
+
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self._half = np.array([node.size or 1.0 for node in case.reservoir]) / 2
+
+
+class Release(_Volume):
+    """The volume that each reservoir lets go, from none to all that its plants can take (its size, if it has none)."""
+
+    name = "release"
+    steer = staticmethod(steering.by_release)
+
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        steps = sorted(set(case.first_alike))
+        most = []
+        for node in case.reservoir:
+            plants = [plant for plant in case.hydro if plant.source == node.name]
+            flow_hours = max(case.time.hours[step] * sum(plant.max_flow(step) for plant in plants) for step in steps)
+            most.append(node.units.volume_per_flow_hour * flow_hours or node.size or 1.0)
+        self._half = np.array(most) / 2
+
+
+ACTION_MODES: dict[str, type[ActionMode]] = {each.name: each for each in (WaterValue, StorageTarget, Release)}
+
+
+def require_action_mode(name: str) -> None:
+    if name not in ACTION_MODES:
+        raise InputError(f"unknown action mode {name!r}: {suggest(str(name), ACTION_MODES)}")
+
+
+@lru_cache(maxsize=96)
+def action_mode(case: Case, name: str) -> ActionMode:
+    require_action_mode(name)
+    return ACTION_MODES[name](case)
+
+
+def checked(action: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """An action or decision as floats, if it has the right shape and is finite."""
+    try:
+        array = np.asarray(action, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"an action must be an array of numbers with shape {shape}, not {action!r:.80}") from None
+    if array.shape != shape:
+        raise InputError(f"an action must have shape {shape}, not {array.shape}")
+    if np.count_nonzero(np.isfinite(array)) < array.size:
+        raise InputError("an action contains NaN or infinity; check the policy, whose training may have diverged")
+    return array
+
+
+def clipped(action: Floats) -> Floats:
+    return np.minimum(np.maximum(action, -1.0), 1.0)

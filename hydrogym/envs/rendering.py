@@ -1,0 +1,50 @@
+"""An episode so far, as text or as an image."""
+
+import numpy as np
+
+from hydrogym.envs.simulator import Simulator
+from hydrogym.support.arrays import Floats
+from hydrogym.support.drawing import literal, new_figure, pixels
+from hydrogym.uncertainty.weather import weather_process
+
+BAR = 20
+MOST_IN_LEGEND = 12
+
+
+def _title(simulator: Simulator) -> str:
+    time = simulator.case.time
+    when = time.dates[simulator.step].isoformat(" ", "minutes").removesuffix(" 00:00")
+    return f"{simulator.case.name}, {when}: {simulator.step} of {time.steps} steps done"
+
+
+def _fill(simulator: Simulator, row: int) -> Floats:
+    """The share of each reservoir that is full, by step."""
+    return np.array([each[row] for each in simulator.storage]) / [node.size or 1.0 for node in simulator.case.reservoir]
+
+
+def as_text(simulator: Simulator, row: int) -> str:
+    case = simulator.case
+    weather = dict(zip(weather_process(case).entries, simulator.observe().weather[row], strict=True))
+    width = max((len(node.name) for node in case.reservoir), default=0)
+    lines = [_title(simulator)]
+    for node, share in zip(case.reservoir, _fill(simulator, row)[-1], strict=True):
+        inflow = weather.get(("inflow", node.name), 0.0)
+        bar = "#" * round(BAR * share)
+        lines.append(f"{node.name:<{width}} [{bar:.<{BAR}}] {share:4.0%}  inflow {inflow:,.1f} {node.units.flow}")
+    if simulator.costs:
+        total = sum(cost[row] * discount for cost, discount in zip(simulator.costs, case.time.discounts, strict=False))
+        lines.append(f"cost of the last step {simulator.costs[-1][row]:,.0f}; discounted so far {total:,.0f}")
+    return "\n".join(lines)
+
+
+def as_image(simulator: Simulator, row: int) -> np.ndarray:
+    case = simulator.case
+    figure = new_figure(6.4, 4.8)
+    storage, cost = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    lines = storage.plot(100 * _fill(simulator, row), marker="o", markevery=[-1], clip_on=False)
+    storage.set(title=literal(_title(simulator)), ylabel="storage (%)", ylim=(0, 100), xlim=(0, case.time.steps))
+    if 0 < len(lines) <= MOST_IN_LEGEND:
+        storage.legend(lines, [literal(node.name) for node in case.reservoir], loc="upper left", bbox_to_anchor=(1, 1))
+    cost.bar(range(simulator.step), [each[row] for each in simulator.costs], align="edge", width=1, color="grey")
+    cost.set(xlabel=case.time.step, ylabel="cost")
+    return pixels(figure)

@@ -1,0 +1,74 @@
+"""Playing a policy through whole episodes."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hydrogym.case import Case
+from hydrogym.dispatch.steps import Details
+from hydrogym.envs.actions import action_mode, checked
+from hydrogym.envs.observation import Observation
+from hydrogym.envs.simulator import Simulator
+from hydrogym.support.arrays import Floats
+from hydrogym.uncertainty.paths import Paths
+
+
+class Policy(Protocol):
+    @property
+    def action_mode(self) -> str: ...
+
+    def act(self, observation: Observation) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """Arrays by step, then by episode."""
+
+    case: Case
+    paths: Paths
+    storage: Floats
+    """At the start of each step, and at the end of the last."""
+    cost: Floats
+    unserved_mwh: Floats
+    spill_mwh: Floats
+    details: list[Details]
+    """By step, if they were asked for."""
+    seconds_deciding: float
+
+    @property
+    def total(self) -> Floats:
+        """Each episode's discounted cost."""
+        return discounted(self.case, self.cost)
+
+
+def discounted(case: Case, by_step: Floats) -> Floats:
+    # Added up in order, so that the sum rounds the same way for any number of episodes.
+    return np.cumsum(by_step * np.array(case.time.discounts)[:, None], axis=0)[-1]
+
+
+def rollout(
+    case: Case, policy: Policy, paths: Paths, *, details: bool = False, on_step: Callable[[int], None] | None = None
+) -> Rollout:
+    simulator = Simulator(case, policy.action_mode, paths)
+    shape = (paths.weather.shape[1], action_mode(case, policy.action_mode).size)
+    transitions, seconds = [], 0.0
+    while not simulator.finished:
+        observation, started = simulator.observe(), time.perf_counter()
+        decision = policy.act(observation)
+        seconds += time.perf_counter() - started
+        transitions.append(simulator.advance(checked(decision, shape), details))
+        if on_step:
+            on_step(simulator.step)
+    return Rollout(
+        case,
+        paths,
+        np.array(simulator.storage),
+        np.array(simulator.costs),
+        np.array([each.unserved_mwh for each in transitions]),
+        np.array([each.spill_mwh for each in transitions]),
+        [each.details for each in transitions if each.details is not None],
+        seconds,
+    )

@@ -1,0 +1,80 @@
+"""The one simulator. Every environment, baseline and score runs through it, and only it counts money."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrogym.case import Case
+from hydrogym.dispatch import steps
+from hydrogym.dispatch.components.reservoirs import end_cost
+from hydrogym.envs.actions import action_mode
+from hydrogym.envs.observation import Observation
+from hydrogym.support.arrays import Floats, Ints
+from hydrogym.uncertainty.paths import Paths
+
+
+class Transition(NamedTuple):
+    """What a step did, a row for each episode."""
+
+    cost: Floats
+    """Not discounted. The last step's includes the end value."""
+    unserved_mwh: Floats
+    spill_mwh: Floats
+    achieved: Floats | None
+    """What became of a decision that cannot always be met."""
+    details: steps.Details | None
+
+
+class Simulator:
+    """A batch of episodes that move in step."""
+
+    def __init__(self, case: Case, mode: str, paths: Paths) -> None:
+        self.case, self.mode, self.paths = case, mode, paths
+        self._steer = action_mode(case, mode).steer
+        self._last = case.time.steps - 1
+        self.step = 0
+        self.storage = [np.tile(steps.initial_storage(case), (paths.weather.shape[1], 1))]
+        """At the start of each step so far."""
+        self.costs: list[Floats] = []
+
+    @property
+    def finished(self) -> bool:
+        return self.step > self._last
+
+    def observe(self) -> Observation:
+        """What is known now. The arrays are copies, so that a policy can reach neither the future nor the state."""
+        now = min(self.step, self._last)
+        return Observation(
+            self.step, self.storage[-1].copy(), self.paths.weather[now].copy(), self.paths.regime[now].copy()
+        )
+
+    def advance(self, decision: Floats, details: bool = False) -> Transition:
+        """Dispatch one step at least cost under the decisions, which are in the case's units."""
+        case, step = self.case, self.step
+        engine = steps.step_engine(case, step, self._steer)
+        inputs = np.concatenate((self.storage[-1], self.paths.weather[step], decision), axis=1)
+        answers = engine.solve(inputs, details=details)
+        storage = steps.storage_after(case, step, answers)
+        cost = answers.reports[:, steps.COST]
+        if step == self._last:
+            cost = cost + end_cost(case, {node.name: storage[:, index] for index, node in enumerate(case.reservoir)})
+        self.step += 1
+        self.storage.append(storage)
+        self.costs.append(cost.copy())
+        achieved = answers.reports[:, steps.STORAGE + storage.shape[1] :]
+        return Transition(
+            cost,
+            answers.reports[:, steps.UNSERVED],
+            answers.reports[:, steps.SPILL],
+            achieved if achieved.size else None,
+            steps.read_details(engine, answers) if details else None,
+        )
+
+    def take(self, episodes: Ints) -> "Simulator":
+        """Some of the episodes, as a batch of their own."""
+        part = copy.copy(self)
+        part.paths = self.paths.take(episodes)
+        part.storage = [each[episodes] for each in self.storage]
+        part.costs = [each[episodes] for each in self.costs]
+        return part

@@ -1,0 +1,66 @@
+"""The Gymnasium environment: a batch of one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from hydrogym.case import CaseSource
+from hydrogym.envs.actions import checked
+from hydrogym.envs.observation import Observation
+from hydrogym.envs.simulator import Simulator
+from hydrogym.envs.task import RENDER_MODES, Task, first_episode
+from hydrogym.uncertainty.paths import require_seed
+
+
+class HydrothermalEnv(Task, gym.Env):
+    """One episode at a time. `reset(seed=s)` plays episode 0 of that seed, and each plain `reset()` the next."""
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}
+
+    def __init__(
+        self,
+        case: CaseSource,
+        action_mode: str = "water_value",
+        split: str = "train",
+        render_mode: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(case, action_mode, split, render_mode, overrides)
+        self.observation_space, self.action_space = self._flatten.space(), self._actions.space()
+        self._simulator: Simulator | None = None
+        self._seed: int | None = None
+        self._next_episode = 0
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
+        asked = first_episode(options)
+        if seed is not None:
+            require_seed(seed)
+            super().reset(seed=int(seed))
+            self._seed, self._next_episode = int(seed), 0
+        elif self._seed is None:
+            self._seed = int(self.np_random.integers(2**62))
+        episode = self._next_episode if asked is None else asked
+        self._simulator, self._next_episode = self._start(self._seed, episode), episode + 1
+        return self._flatten(self.observe())[0], {"path_seed": self._seed, "episode_number": episode}
+
+    def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        simulator = self._running()
+        reward, batch = self._advance(simulator, checked(action, (self._actions.size,))[None])
+        info = {name: values.item() if values.ndim == 1 else values[0] for name, values in batch.items()}
+        return self._flatten(simulator.observe())[0], reward.item(), simulator.finished, False, info
+
+    def observe(self) -> Observation:
+        """The observation by name and in the case's units, as a batch of one, which a baseline's `act` takes."""
+        return self._running().observe()
+
+    def render(self) -> Any:
+        return self._render(self._running(), 0)
+
+    def _running(self) -> Simulator:
+        if self._simulator is None:
+            raise ResetNeeded("call reset() first")
+        return self._simulator

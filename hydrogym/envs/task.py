@@ -1,0 +1,87 @@
+"""What the single and the batched environment have in common."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from hydrogym.case import CaseSource, load_case
+from hydrogym.case.worth import worth
+from hydrogym.envs import actions, rendering
+from hydrogym.envs.observation import flat_observation
+from hydrogym.envs.simulator import Simulator
+from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.uncertainty.paths import draw_paths, require_split
+
+RENDER_MODES = ["rgb_array", "ansi"]
+
+
+class Task:
+    """A case posed as a learning problem.
+
+    Attributes:
+        case: The system.
+        observation_names: What each number of an observation is.
+        weather_names: What each column of `observe().weather` is.
+        reward_scale: The money that one unit of reward stands for. An episode's cost is `-reward_scale * return`.
+    """
+
+    def __init__(
+        self,
+        case: CaseSource,
+        action_mode: str,
+        split: str,
+        render_mode: str | None,
+        overrides: Mapping[str, Any] | None,
+    ) -> None:
+        if render_mode not in (None, *RENDER_MODES):
+            raise InputError(f"unknown render mode {render_mode!r}: {suggest(str(render_mode), RENDER_MODES)}")
+        require_split(split)
+        self.case = load_case(case, overrides)
+        self.action_mode, self.split, self.render_mode = action_mode, split, render_mode
+        self._actions = actions.action_mode(self.case, action_mode)
+        self._flatten = flat_observation(self.case)
+        self.observation_names, self.weather_names = list(self._flatten.names), list(self._flatten.weather_names)
+        self.reward_scale = worth(self.case).typical_step_cost
+
+    def to_action(self, decision: ArrayLike) -> Floats:
+        """The action for a decision in the case's units, such as a baseline's `act` gives."""
+        return self._actions.encode(np.asarray(decision, dtype=float))
+
+    def _start(self, seeds: ArrayLike, episodes: ArrayLike) -> Simulator:
+        return Simulator(self.case, self.action_mode, draw_paths(self.case, self.split, seeds, episodes))
+
+    def _advance(self, simulator: Simulator, action: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """The rewards and the info of one step."""
+        if simulator.finished:
+            raise ResetNeeded("the episode is over; call reset()")
+        discount = self.case.time.discounts[simulator.step]
+        legal = actions.clipped(action)
+        done = simulator.advance(self._actions.decode(legal))
+        discounted = done.cost * discount
+        return discounted / -self.reward_scale, {
+            "cost": done.cost,
+            "discounted_cost": discounted,
+            "unserved_mwh": done.unserved_mwh,
+            "spill_mwh": done.spill_mwh,
+            "correction": (legal if done.achieved is None else self._actions.encode(done.achieved)) - action,
+        }
+
+    def _render(self, simulator: Simulator, row: int) -> Any:
+        draw = {"ansi": rendering.as_text, "rgb_array": rendering.as_image}
+        return draw[self.render_mode](simulator, row) if self.render_mode else None
+
+
+def first_episode(options: Mapping[str, Any] | None, others: tuple[str, ...] = ()) -> int | None:
+    """The episode number that the options of `reset` ask for, if any."""
+    known = ("episode_number", *others)
+    for name in options or {}:
+        if name not in known:
+            raise InputError(f"unknown reset option {name!r}: {suggest(name, known)}")
+    number = (options or {}).get("episode_number")
+    if number is not None and (not isinstance(number, int | np.integer) or not 0 <= number < 2**62):
+        raise InputError(f"episode_number is a whole number from 0, not {number!r}")
+    return None if number is None else int(number)

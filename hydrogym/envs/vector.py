@@ -1,0 +1,143 @@
+"""The natively batched Gymnasium environment."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from hydrogym.case import CaseSource
+from hydrogym.envs.actions import checked
+from hydrogym.envs.observation import Observation
+from hydrogym.envs.simulator import Simulator
+from hydrogym.envs.task import RENDER_MODES, Task, first_episode
+from hydrogym.support.arrays import Ints
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.uncertainty.paths import require_seed
+
+Info = dict[str, Any]
+
+
+class HydrothermalVectorEnv(Task, VectorEnv):
+    """Many episodes at once. After `reset(seed=s)`, environment i plays what a single one seeded with `s + i` does."""
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 4, "autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        case: CaseSource,
+        num_envs: int = 1,
+        action_mode: str = "water_value",
+        split: str = "train",
+        render_mode: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        super().__init__(case, action_mode, split, render_mode, overrides)
+        if not isinstance(num_envs, int | np.integer) or num_envs < 1:
+            raise InputError(f"num_envs must be a whole number of at least 1, not {num_envs!r}")
+        modes = [mode.value for mode in AutoresetMode]
+        if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
+            raise InputError(f"unknown autoreset mode {autoreset_mode!r}: {suggest(str(autoreset_mode), modes)}")
+        self.num_envs, self.autoreset_mode = int(num_envs), AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.single_observation_space, self.single_action_space = self._flatten.space(), self._actions.space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._seeds = self.np_random.integers(2**62, size=self.num_envs)
+        self._next_episodes = np.zeros(self.num_envs, np.int64)
+        self._cohorts: list[tuple[Ints, Simulator]] = []
+        """The environments that were reset together, and so move in step. Only a `reset_mask` makes several."""
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, Info]:
+        asked = first_episode(options, ("reset_mask",))
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not (mask.any() if self._cohorts else mask.all()):
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, not all false, and all true at first")
+        rows = np.flatnonzero(mask)
+        self._reseed(seed, rows)
+        if asked is not None:
+            self._next_episodes[rows] = asked
+        kept = [(old[~mask[old]], simulator.take(np.flatnonzero(~mask[old]))) for old, simulator in self._cohorts]
+        info: Info = {}
+        self._cohorts = [*(cohort for cohort in kept if len(cohort[0])), (rows, self._restart(rows, info))]
+        return self._observations(), info
+
+    def _reseed(self, seed: int | Sequence[int | None] | None, rows: Ints) -> None:
+        if seed is None:
+            return
+        if isinstance(seed, Sequence | np.ndarray):
+            if len(seed) != self.num_envs:
+                raise InputError(f"give one seed, or one for each of the {self.num_envs} environments")
+            seeds = {row: each for row in rows if (each := seed[row]) is not None}
+        else:
+            require_seed(seed)
+            seeds = {row: int(seed) + int(row) for row in rows}
+        for each in seeds.values():
+            require_seed(each)
+        self._seeds[list(seeds)], self._next_episodes[list(seeds)] = list(seeds.values()), 0
+
+    def _restart(self, rows: Ints, info: Info) -> Simulator:
+        seeds, episodes = self._seeds[rows], self._next_episodes[rows]
+        self._next_episodes[rows] += 1
+        self._add(info, rows, {"path_seed": seeds, "episode_number": episodes})
+        return self._start(seeds, episodes)
+
+    def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
+        action = checked(actions, (self.num_envs, self._actions.size))
+        if self.autoreset_mode == AutoresetMode.DISABLED and any(each.finished for _, each in self._running()):
+            raise ResetNeeded("some episodes are over; call reset(options={'reset_mask': terminated})")
+        rewards, terminated = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
+        info: Info = {}
+        for number, (rows, simulator) in enumerate(self._running()):
+            if not simulator.finished:
+                where = self._index(rows)
+                rewards[where], figures = self._advance(simulator, action[where])
+                terminated[where] = simulator.finished
+                if not simulator.finished or self.autoreset_mode != AutoresetMode.SAME_STEP:
+                    self._add(info, rows, figures)
+                    continue
+                final = np.fromiter(self._flatten(simulator.observe()), object, len(rows))
+                self._add(info, rows, {"final_obs": final})
+                self._add(info.setdefault("final_info", {}), rows, figures)
+                info["_final_info"] = info["_final_obs"].copy()
+            self._cohorts[number] = rows, self._restart(rows, info)
+        return self._observations(), rewards, terminated, np.zeros(self.num_envs, bool), info
+
+    def _index(self, rows: Ints) -> Ints | slice:
+        return slice(None) if len(rows) == self.num_envs else rows
+
+    def _add(self, info: Info, rows: Ints, figures: Mapping[str, np.ndarray]) -> None:
+        where = self._index(rows)
+        for name, values in figures.items():
+            if name not in info:
+                shape = (self.num_envs, *values.shape[1:])
+                info[name] = np.full(shape, None) if values.dtype == object else np.zeros(shape, values.dtype)
+                info[f"_{name}"] = np.zeros(self.num_envs, bool)
+            info[name][where], info[f"_{name}"][where] = values, True
+
+    def _observations(self) -> np.ndarray:
+        flat = np.empty((self.num_envs, len(self.observation_names)), np.float32)
+        for rows, simulator in self._cohorts:
+            flat[self._index(rows)] = self._flatten(simulator.observe())
+        return flat
+
+    def observe(self) -> Observation:
+        """The observations by name and in the case's units, which a baseline's `act` takes."""
+        if len(self._running()) > 1:
+            raise InputError("observe() needs all environments at the same step; reset them together")
+        return self._cohorts[0][1].observe()
+
+    def render(self) -> tuple[Any, ...]:
+        frames = {row: self._render(each, at) for rows, each in self._running() for at, row in enumerate(rows)}
+        return tuple(frames[row] for row in sorted(frames))
+
+    def _running(self) -> list[tuple[Ints, Simulator]]:
+        if not self._cohorts:
+            raise ResetNeeded("call reset() first")
+        return self._cohorts
