@@ -1,0 +1,153 @@
+"""What every baseline has in common: `fit`, `act`, `save` and `load`."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from hydrogym.case import Case, CaseSource, load_case
+from hydrogym.envs.observation import Observation
+from hydrogym.support import archive
+from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.files import PathLike, write_files
+
+FORMAT = 1
+KIND = "policy"
+Arrays = dict[str, np.ndarray]
+
+
+@dataclasses.dataclass(eq=False, kw_only=True)
+class Baseline(ABC):
+    """A method that plays any case it suits. Its dataclass fields are its settings.
+
+    Attributes:
+        case: The case that it was fitted to.
+        summary: Figures from fitting, as plain data. `interrupted` is true if Ctrl-C cut the fitting short.
+    """
+
+    name: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        self._case: Case | None = None
+        self.summary: dict[str, Any] = {}
+        for field in dataclasses.fields(self):
+            setattr(self, field.name, self._valid(field, getattr(self, field.name)))
+
+    def _valid(self, field: dataclasses.Field, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        try:
+            return TypeAdapter(cast(Any, field.type)).validate_python(value)
+        except ValidationError as error:
+            problem = error.errors()[0]["msg"].replace("Input should", "must")
+            raise InputError(f"{self.name}: {field.name} {problem}, not {value!r}") from None
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> Self:
+        known = cls.setting_names()
+        for name in settings:
+            if name not in known:
+                raise InputError(f"{cls.name} has no setting {name!r}: {suggest(name, known)}")
+        return cls(**settings)
+
+    @classmethod
+    def setting_names(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls)]
+
+    @classmethod
+    def unsuitable(cls, case: Case) -> str | None:
+        """Why the method cannot play this case, and what can; or None."""
+        return None
+
+    def require_suitable(self, case: Case) -> None:
+        if reason := self.unsuitable(case):
+            raise InputError(f"{self.name} cannot play {case.name}: {reason}")
+
+    def require_case(self, case: Case, label: str) -> None:
+        if self.case.fingerprint != case.fingerprint:
+            raise InputError(f"{label} was fitted to {self.case!r}, not to {case!r}; fit it again, or use its own case")
+
+    if TYPE_CHECKING:
+
+        @property
+        def action_mode(self) -> str:
+            """The kind of decision that `act` gives. A method states it, as a constant or as a setting."""
+
+    @property
+    def is_fitted(self) -> bool:
+        return self._case is not None
+
+    @property
+    def case(self) -> Case:
+        return self._require_fitted()
+
+    def _require_fitted(self) -> Case:
+        if self._case is None:
+            raise InputError(f"this {self.name} policy is not fitted; call fit(case) first")
+        return self._case
+
+    def fit(self, case: CaseSource) -> Self:
+        """Prepare to play a case, from scratch and on training paths only. Ctrl-C keeps what was learned."""
+        case = load_case(case)
+        self.require_suitable(case)
+        self._case, self.summary = case, {}
+        try:
+            self._fit()
+        except BaseException:
+            self._case = None
+            raise
+        return self
+
+    @abstractmethod
+    def act(self, observation: Observation) -> Floats:
+        """A decision for each episode of the batch and each reservoir, in the case's units."""
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the policy, with its settings and its case, as JSON and plain arrays in one `.npz` file."""
+        header = {
+            "kind": KIND,
+            "format": FORMAT,
+            "method": self.name,
+            "settings": dataclasses.asdict(self),
+            "summary": self.summary,
+            "case_fingerprint": self.case.fingerprint,
+            "case": self.case.to_dict(),
+        }
+        write_files({Path(path): archive.pack(header, self._arrays())}, overwrite=overwrite)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a policy that `save` wrote. `Baseline.load` reads one of any method. Nothing in the file is run."""
+        header, arrays = archive.unpack(Path(path), KIND, FORMAT)
+        methods = {each.name: each for each in _family(cls) if "name" in vars(each)}
+        try:
+            if header["method"] not in methods:
+                raise InputError(f"it holds a {header['method']} policy, not one of {', '.join(methods)}")
+            policy = methods[header["method"]].from_settings(header["settings"])
+            policy._case, policy.summary = load_case(dict(header["case"])), dict(header["summary"])
+            if policy.case.fingerprint != header["case_fingerprint"]:
+                raise InputError("its case was changed after it was saved; fit the policy again")
+            policy._restore(arrays)
+        except InputError as error:
+            raise InputError(f"cannot load {path}: {error}") from None
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(f"{path} is damaged ({error!r}); save the policy again") from error
+        return policy
+
+    def _fit(self) -> None:  # noqa: B027
+        """Learn what there is to learn about `self.case`."""
+
+    def _arrays(self) -> Arrays:
+        """What was learned."""
+        return {}
+
+    def _restore(self, arrays: Arrays) -> None:  # noqa: B027
+        """The inverse of `_arrays`."""
+
+
+def _family(cls: Any) -> list[Any]:
+    return [cls, *(member for child in cls.__subclasses__() for member in _family(child))]

@@ -1,0 +1,126 @@
+"""Model predictive control: plan on the expected inflow, take the first step, and plan again."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hydrogym.baselines.base import Arrays, Baseline
+from hydrogym.case import Case
+from hydrogym.case.fields import Count, Seed
+from hydrogym.case.worth import worth
+from hydrogym.dispatch import horizon
+from hydrogym.dispatch.engine import Engine
+from hydrogym.dispatch.program import compile_program
+from hydrogym.dispatch.steering import keep_water
+from hydrogym.dispatch.step import Expression, Step
+from hydrogym.dispatch.steps import new_inputs, typical_storage
+from hydrogym.envs.observation import Observation
+from hydrogym.envs.rollout import rollout
+from hydrogym.support.arrays import Floats
+from hydrogym.support.progress import Progress, notice
+from hydrogym.uncertainty.paths import draw_paths
+from hydrogym.uncertainty.weather import weather_process
+
+LOOKAHEADS = (3, 6, 12, 24, 52)
+MOST_PLANNED_RESERVOIR_STEPS = 150
+"""Longer plans than this allows are not tried unless asked for, because each decision would take too long."""
+
+
+@dataclass(eq=False, kw_only=True)
+class MPC(Baseline):
+    """Re-plans at every step on the expected weather.
+
+    A plan that stops short of the horizon should end no lower than the first plan for the whole horizon does.
+
+    Args:
+        lookahead: Steps in a plan. By default, the best of 3, 6, 12, 24 and 52 on training paths.
+        paths: How many training paths decide that.
+        seed: Picks them.
+    """
+
+    name: ClassVar[str] = "mpc"
+    action_mode: ClassVar[str] = "storage_target"
+
+    lookahead: Count | None = None
+    paths: Count = 100
+    seed: Seed = 0
+
+    def _fit(self) -> None:
+        case = self.case
+        plan = horizon.horizon_engine(case).solve(weather_process(case).mean.reshape(1, -1))
+        self._levels = plan.reports.reshape(case.time.steps, -1)
+        longest = max(MOST_PLANNED_RESERVOIR_STEPS // max(len(case.reservoir), 1), LOOKAHEADS[1])
+        options = [self.lookahead] if self.lookahead else [each for each in LOOKAHEADS if each <= longest]
+        options = sorted({min(each, case.time.steps) for each in options})
+        self.summary["lookahead"] = self._best(options) if len(options) > 1 else options[0]
+
+    def _best(self, lookaheads: list[int]) -> int:
+        paths = draw_paths(self.case, "train", self.seed, np.arange(self.paths))
+        costs: dict[int, float] = {}
+        try:
+            with Progress(f"mpc on {self.case.name}") as progress:
+                for lookahead in lookaheads:
+                    self.summary["lookahead"] = lookahead
+                    played = rollout(
+                        self.case,
+                        self,
+                        paths,
+                        on_step=lambda step: progress.update(f"lookahead {self.summary['lookahead']}, step {step}"),
+                    )
+                    costs[lookahead] = played.total.mean()
+        except KeyboardInterrupt:
+            if not costs:
+                raise
+            notice("Interrupted: keeping the best lookahead so far.")
+            self.summary["interrupted"] = True
+        return min(costs, key=costs.__getitem__)
+
+    def act(self, observation: Observation) -> Floats:
+        case, step, count = self.case, observation.step, len(observation.storage)
+        length = min(self.summary["lookahead"], case.time.steps - step)
+        expected = weather_process(case).forecast(step, observation.weather, observation.regime, length - 1)
+        levels = np.tile(self._levels[step + length - 1], (count, 1))
+        inputs = np.hstack([observation.storage, observation.weather, expected.reshape(count, -1), levels])
+        return _plan_engine(case, _first_alike(case, step, length), length).solve(inputs).reports
+
+    def _arrays(self) -> Arrays:
+        return {"levels": self._levels}
+
+    def _restore(self, arrays: Arrays) -> None:
+        self._levels = arrays["levels"].reshape(self.case.time.steps, len(self.case.reservoir))
+
+
+def _first_alike(case: Case, first: int, length: int) -> int:
+    """The earliest plan with the same data, whose model serves for this one."""
+    alike = case.first_alike
+    if first + length == case.time.steps:
+        return first
+    return next(each for each in range(first + 1) if alike[each : each + length] == alike[first : first + length])
+
+
+@lru_cache(maxsize=256)
+def _plan_engine(case: Case, first: int, length: int) -> Engine:
+    model = pyo.ConcreteModel()
+    storage = new_inputs(model, "storage_in", typical_storage(case))
+    weather = horizon.weather_inputs(model, case, range(first, first + length))
+    levels = new_inputs(model, "level", typical_storage(case))
+    steps, cost = horizon.chain_steps(model, case, first, storage, weather)
+    if first + length < case.time.steps:
+        cost += case.time.discounts[length - 1] * _below(steps[-1], levels)
+    inputs = [each for group in (storage, *weather, levels) for each in group.values()]
+    program = compile_program(model, cost + keep_water(steps[0]), inputs, reports=list(steps[0].storage_out.values()))
+    return Engine(program, f"the plan from step {first + 1} of {case.name}")
+
+
+def _below(step: Step, levels: dict[str, pyo.Var]) -> Expression:
+    """Ending low is priced at the dearest fuel: worth any thermal output, but no blackout."""
+    price = max((max(unit.cost_per_mwh) for unit in step.case.thermal), default=worth(step.case).typical_price)
+    total = 0.0
+    for name, level in levels.items():
+        lacking = step.decide("below_plan", name)
+        step.require(step.storage_out[name] + lacking >= level)
+        total += price * step.worth.per_price[name] * lacking
+    return total

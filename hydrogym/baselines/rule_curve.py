@@ -1,0 +1,142 @@
+"""An operator's rule curve: a seasonal target level, below which water is dear and above which it is cheap."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from statistics import fmean
+from typing import ClassVar
+
+import numpy as np
+from scipy import optimize
+from scipy.special import expit
+
+from hydrogym.baselines.base import Arrays, Baseline
+from hydrogym.case import Case
+from hydrogym.case.fields import Count, Seed
+from hydrogym.case.worth import worth
+from hydrogym.dispatch import steps
+from hydrogym.dispatch.steering import keep_water
+from hydrogym.dispatch.step import Step
+from hydrogym.envs.observation import Observation
+from hydrogym.envs.rollout import rollout
+from hydrogym.support.arrays import Floats
+from hydrogym.support.progress import Progress, notice
+from hydrogym.uncertainty.paths import draw_paths
+
+MOST_RUNGS = 10
+MOST_CURVES = 4
+"""Up to this many reservoirs have a curve each; more share one."""
+SHARED = 4
+"""Parameters besides the curves': the zones' spacing below and above the target; the wind-down's length and shape."""
+
+
+@lru_cache(maxsize=32)
+def price_ladder(case: Case) -> Floats:
+    """Falling prices per MWh that lie between the steps of the merit order, at most about `MOST_RUNGS` of them."""
+    offers = [(fmean(unit.cost_per_mwh), max(unit.max_mw) - min(unit.must_run_mw)) for unit in case.thermal]
+    prices, sizes = np.array(sorted((price, size) for price, size in offers if price > 0 and size > 0) or [(0, 0)]).T
+    if len(set(prices)) > MOST_RUNGS - 3:
+        prices = prices[sizes.cumsum().searchsorted(np.linspace(0.1, 1 - 1e-9, MOST_RUNGS - 3) * sizes.sum())]
+    deficits = sorted({tier.cost_per_mwh for area in case.area for tier in area.tiers})
+    merit = np.unique([price for price in (*prices, *deficits[:3]) if price > 0] or [worth(case).typical_price])
+    # Each rung is just short of the next price, so that it clears the whole group of units below that.
+    return np.append(merit[:0:-1] * 0.99, merit[0] / 2)
+
+
+def by_zones(step: Step) -> steps.Steering:
+    """Stored water fills zones from the bottom, and earns each zone's price. Above them it earns nothing."""
+    ladder = price_ladder(step.case).tolist()
+    typical = {(node.name, price): node.size / len(ladder) for node in step.case.reservoir for price in ladder}
+    sizes = steps.new_inputs(step.block, "zone_size", typical)
+    held = {(name, price): step.decide("zone", name) for name, price in sizes}
+    for key, amount in held.items():
+        step.require(amount <= sizes[key])
+    for name, storage in step.storage_out.items():
+        step.require(storage >= sum(held[name, price] for price in ladder))
+    earned = sum(price * step.worth.per_price[name] * amount for (name, price), amount in held.items())
+    return steps.Steering(keep_water(step) - earned, tuple(sizes.values()))
+
+
+@dataclass(eq=False, kw_only=True)
+class RuleCurve(Baseline):
+    """Steers each reservoir toward a seasonal level, burning dearer fuel the further below it the level falls.
+
+    A curve is a mean and one yearly wave. Near the end of the horizon the rule gives way to the end value.
+
+    Args:
+        iterations: Simulations that tuning may use. By default, 15 for each parameter.
+        paths: Training paths in each simulation.
+        seed: Picks them.
+    """
+
+    name: ClassVar[str] = "rule-curve"
+    action_mode: ClassVar[str] = "storage_target"
+
+    iterations: Count | None = None
+    paths: Count = 256
+    seed: Seed = 0
+
+    @classmethod
+    def unsuitable(cls, case: Case) -> str | None:
+        return None if case.reservoir else "it has no reservoir to steer; use myopic"
+
+    @property
+    def levels(self) -> Floats:
+        """The curve by step and reservoir, in the case's units: where water is worth the typical thermal price."""
+        self._require_fitted()
+        return self._levels
+
+    def _fit(self) -> None:
+        case = self.case
+        paths = draw_paths(case, "train", self.seed, np.arange(self.paths))
+        start = np.zeros(SHARED + 3 * (len(case.reservoir) if len(case.reservoir) <= MOST_CURVES else 1))
+        budget = self.iterations or 15 * len(start)
+        tried: list[tuple[float, Floats]] = []
+
+        def cost(parameters: Floats) -> float:
+            self._restore({"parameters": parameters.copy()})
+            tried.append((float(rollout(case, self, paths).total.mean()), self._parameters))
+            progress.update(f"simulation {len(tried)} of {budget}, best cost {min(each for each, _ in tried):.6g}")
+            return tried[-1][0] / (abs(tried[0][0]) or 1.0)
+
+        try:
+            with Progress(f"rule-curve on {case.name}") as progress:
+                options = {"maxfev": budget, "initial_tr_radius": 1.0, "final_tr_radius": 0.01}
+                optimize.minimize(cost, start, method="COBYQA", bounds=[(-6, 6)] * len(start), options=options)
+        except KeyboardInterrupt:
+            if not tried:
+                raise
+            notice("Interrupted: keeping the best rule so far.")
+            self.summary["interrupted"] = True
+        training_cost, best = min(tried, key=lambda each: each[0])
+        self._restore({"parameters": best})
+        self.summary |= {"iterations": len(tried), "training_cost": training_cost}
+
+    def _arrays(self) -> Arrays:
+        return {"parameters": self._parameters}
+
+    def _restore(self, arrays: Arrays) -> None:
+        case, self._parameters = self.case, arrays["parameters"]
+        below, above, length, shape = self._parameters[:SHARED]
+        mean, cosine, sine = self._parameters[SHARED:].reshape(3, -1)
+        angles = 2 * np.pi * np.array(case.time.phases)[:, None]
+        target = (mean + cosine * np.cos(angles) + sine * np.sin(angles))[:, :, None]
+        values, ladder = worth(case), price_ladder(case)
+        dearness = np.log(ladder / values.typical_price)
+        fill = expit(target - dearness * np.exp(np.where(dearness > 0, below, above) / 2))
+
+        # At the very end, it pays to hold water just where the end value is above the price.
+        final = np.array([node.end_value > ladder * values.per_price[node.name] for node in case.reservoir])
+        left = np.arange(case.time.steps)[::-1, None, None] / (4 * np.exp(length / 2))
+        in_force = -np.expm1(-(left ** np.exp(shape / 4)))
+        capacity = steps.capacities(case)[:, :, None]
+        self._levels = (capacity * expit(target))[:, :, 0]
+        tops = capacity * (final + (fill - final) * in_force)
+        self._zones = np.maximum(np.diff(tops, prepend=0), 0).reshape(case.time.steps, -1)
+
+    def act(self, observation: Observation) -> Floats:
+        case, step = self.case, observation.step
+        zones = np.broadcast_to(self._zones[step], (len(observation.storage), self._zones.shape[1]))
+        answers = steps.step_engine(case, step, by_zones).solve(
+            np.hstack([observation.storage, observation.weather, zones])
+        )
+        return steps.storage_after(case, step, answers)

@@ -1,0 +1,5 @@
+"""Stochastic dual dynamic programming."""
+
+from hydrogym.baselines.sddp.policy import SDDP
+
+__all__ = ["SDDP"]

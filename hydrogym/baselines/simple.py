@@ -1,0 +1,43 @@
+"""The two baselines that any policy should beat."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hydrogym.baselines.base import Baseline
+from hydrogym.case.fields import Seed
+from hydrogym.envs.actions import action_mode
+from hydrogym.envs.observation import Observation
+from hydrogym.support.arrays import Floats
+from hydrogym.uncertainty import draws
+
+
+@dataclass(eq=False, kw_only=True)
+class Myopic(Baseline):
+    """Uses water first: stored water is given no value."""
+
+    name: ClassVar[str] = "myopic"
+    action_mode: ClassVar[str] = "water_value"
+
+    def act(self, observation: Observation) -> Floats:
+        return np.zeros_like(observation.storage)
+
+
+@dataclass(eq=False, kw_only=True)
+class Random(Baseline):
+    """Acts uniformly at random. The draw is a hash of the observation, so it does not depend on the batch."""
+
+    name: ClassVar[str] = "random"
+    action_mode: str = "water_value"
+    seed: Seed = 0
+
+    def _fit(self) -> None:
+        action_mode(self.case, self.action_mode)
+
+    def act(self, observation: Observation) -> Floats:
+        mode = action_mode(self.case, self.action_mode)
+        # Single precision hides the rounding in which engines and machines differ.
+        seen = np.hstack([observation.storage.round(3), observation.weather]).astype(np.float32) + np.float32(0)
+        keys = draws.key(self.seed, observation.step, observation.regime, *seen.view(np.uint32).T)
+        return mode.decode(2 * draws.uniform(keys[:, None], np.arange(mode.size)) - 1)
