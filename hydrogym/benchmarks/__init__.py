@@ -1,0 +1,1 @@
+"""Scoring policies: bounds, the independent audit, and the results."""

@@ -1,0 +1,162 @@
+"""The results of scoring, and their files."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hydrogym.benchmarks import presentation
+from hydrogym.benchmarks.bounds import Bound
+from hydrogym.support.archive import read_json
+from hydrogym.support.arrays import Floats
+from hydrogym.support.drawing import png
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.estimates import Estimate, estimate, gap, tail_mean
+from hydrogym.support.files import PathLike, write_files
+from hydrogym.support.text import json_text, spreadsheet_safe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+KIND = "scores"
+FILES = ("scores.json", "scores.csv", "episodes.csv", "scores.png")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One policy's figures, by episode."""
+
+    cost: Floats
+    corrected_cost: Floats | None
+    unserved_mwh: Floats
+    spill_mwh: Floats
+    fill: Floats
+    """The 10%, 50% and 90% quantiles of stored energy as a share of capacity, by step."""
+    seconds_per_decision: float
+
+    @property
+    def best_cost(self) -> Floats:
+        """The sample whose mean is the better estimate of the expected cost."""
+        return self.cost if self.corrected_cost is None else self.corrected_cost
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scores:
+    """What `evaluate` found. `table` sums it up, and printing gives a readable form."""
+
+    case: str
+    case_fingerprint: str
+    step: str
+    split: str
+    seed: int
+    bound: Bound | None
+    results: dict[str, Result]
+    unfinished: list[str]
+    """The policies that Ctrl-C left unscored."""
+    version: str = field(default_factory=lambda: metadata.version("hydrogym-dispatch"))
+
+    @property
+    def episodes(self) -> int:
+        return len(next(iter(self.results.values())).cost)
+
+    @property
+    def luck_corrected(self) -> bool:
+        return next(iter(self.results.values())).corrected_cost is not None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each policy, cheapest first. `excess` is the paired difference from the first."""
+        ranked = sorted(self.results, key=lambda name: self.results[name].best_cost.mean())
+        rows = []
+        for name in ranked:
+            result = self.results[name]
+            best, plain, excess = estimate(result.best_cost), estimate(result.cost), self.difference(name, ranked[0])
+            rows.append(
+                {
+                    "mean_cost": best.mean,
+                    "ci95": best.ci95,
+                    "gap": gap(best.mean, self.bound.value) if self.bound else math.nan,
+                    "excess": excess.mean,
+                    "excess_ci95": excess.ci95,
+                    "plain_mean_cost": plain.mean,
+                    "plain_ci95": plain.ci95,
+                    "cvar95": tail_mean(result.cost, 0.05),
+                    "unserved_mwh": result.unserved_mwh.mean(),
+                    "spill_mwh": result.spill_mwh.mean(),
+                    "seconds_per_decision": result.seconds_per_decision,
+                }
+            )
+        return pd.DataFrame(rows, index=pd.Index(ranked, name="name"))
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """What each episode really cost, with a column for each policy."""
+        return pd.DataFrame({name: each.cost for name, each in self.results.items()}).rename_axis("episode")
+
+    def difference(self, policy: str, other: str) -> Estimate:
+        """How much more `policy` costs than `other`, paired path by path."""
+        for name in (policy, other):
+            if name not in self.results:
+                raise InputError(f"no policy {name!r} was scored: {suggest(name, self.results)}")
+        return estimate(self.results[policy].best_cost - self.results[other].best_cost)
+
+    def summary(self) -> dict[str, Any]:
+        """The table and what it rests on, as plain data."""
+        return {
+            "case": self.case,
+            "case_fingerprint": self.case_fingerprint,
+            "version": self.version,
+            "split": self.split,
+            "seed": self.seed,
+            "episodes": self.episodes,
+            "luck_corrected": self.luck_corrected,
+            "bound": asdict(self.bound) if self.bound else None,
+            "policies": self.table.reset_index().to_dict("records"),
+            "unfinished": self.unfinished,
+        }
+
+    def plot(self) -> "Figure":
+        """Storage and cost by policy."""
+        return presentation.picture(self)
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write `scores.json`, which `load` reads, and its views: two CSV tables and a picture."""
+        results = {name: asdict(each) for name, each in self.results.items()}
+        stored = {"kind": KIND, "format": FORMAT, **self.summary(), "step": self.step, "results": results}
+        contents: tuple[str | bytes, ...] = (
+            json_text(stored, indent=None),
+            self.table.rename(index=spreadsheet_safe).to_csv(lineterminator="\n"),
+            self.costs.rename(columns=spreadsheet_safe).to_csv(lineterminator="\n"),
+            png(self.plot()),
+        )
+        write_files(
+            {Path(folder) / name: each for name, each in zip(FILES, contents, strict=True)}, overwrite=overwrite
+        )
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read what `save` wrote, from the folder or its `scores.json`."""
+        path = Path(path) / FILES[0] if Path(path).is_dir() else Path(path)
+        stored = read_json(path, KIND, FORMAT)
+        try:
+            results = {name: Result(**_with_arrays(figures)) for name, figures in stored["results"].items()}
+            bound = stored["bound"] and Bound(**stored["bound"])
+            facts = {
+                key: stored[key]
+                for key in ("case", "case_fingerprint", "step", "split", "seed", "unfinished", "version")
+            }
+            return cls(bound=bound, results=results, **facts)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{path} is damaged ({error!r}); score the policies again") from error
+
+    def __repr__(self) -> str:
+        return presentation.text(self)
+
+
+def _with_arrays(figures: dict[str, Any]) -> dict[str, Any]:
+    return {key: np.array(each, float) if isinstance(each, list) else each for key, each in figures.items()}
