@@ -1,0 +1,3 @@
+from hydrogym.cli import main
+
+main()

@@ -1,0 +1,40 @@
+"""The `hydrogym` command. Each command imports the slow parts only when it runs, so that help comes at once."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import hydrogym
+from hydrogym.cli import bench, cases, importing, solve, train
+from hydrogym.support.errors import HydrogymError, SolverError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command("list")(cases.list_cases)
+app.command()(bench.bench)
+app.command()(train.train)
+app.command()(solve.solve)
+app.command()(cases.check)
+app.command()(cases.new)
+app.add_typer(importing.app, name="import")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(hydrogym.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """How far from optimal is a dispatch policy? Score SDDP, operating rules and agents on the same weather."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="hydrogym")
+    except (HydrogymError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, SolverError) else 2)

@@ -1,0 +1,131 @@
+"""`hydrogym bench`."""
+
+import copy
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import hydrogym
+from hydrogym.cli.options import INTERRUPTED, EngineName, Force, Json, Overrides, Workers, assignments, show
+from hydrogym.support.errors import InputError
+from hydrogym.support.files import refuse_overwrite
+from hydrogym.support.progress import notice
+from hydrogym.support.text import file_name
+
+if TYPE_CHECKING:
+    pass
+
+DEFAULT_CASE = "one-reservoir"
+DEFAULT_POLICIES = "sddp,rule-curve,mpc,myopic"
+
+
+def bench(
+    cases: Annotated[
+        list[str] | None, typer.Argument(metavar="[CASE]...", help=f"By default, a saved policy's or {DEFAULT_CASE}.")
+    ] = None,
+    policies: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help=f"Baselines, saved files or module:object, each with an optional LABEL=. Default: {DEFAULT_POLICIES}.",
+        ),
+    ] = None,
+    episodes: int = 500,
+    seed: Annotated[int, typer.Option(help="Picks the scored paths.")] = 0,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write tables, a picture and policies here.")] = None,
+    split: Annotated[str, typer.Option(help="The family of paths.")] = "test",
+    bound: Annotated[str, typer.Option(help="auto (SDDP's, or else hindsight), hindsight, tree or none.")] = "auto",
+    correct_luck: Annotated[bool, typer.Option(help="Narrow the intervals with SDDP's values.")] = True,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="POLICY.NAME=VALUE", help="A setting, as in sddp.seconds=60.")
+    ] = None,
+    trust_zip: Annotated[bool, typer.Option("--trust-zip", help="Load SB3 zip files, which can run code.")] = False,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    engine: EngineName = "auto",
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Fit the baselines, play all policies on the same paths, and compare them with a bound."""
+    from hydrogym.baselines import Baseline
+    from hydrogym.benchmarks.scoring import require_plan
+    from hydrogym.cli.policies import read_policies
+
+    listed = read_policies(DEFAULT_POLICIES if policies is None else policies, assignments(option), trust_zip)
+    saved = [each.case for each in listed.values() if isinstance(each, Baseline) and each.is_fitted]
+    loaded = [hydrogym.load_case(each, assignments(overrides)) for each in cases or saved[:1] or [DEFAULT_CASE]]
+    jobs = [_Job(case, listed, policies is None) for case in loaded]
+    for job, folder in zip(jobs, _folders(out, loaded), strict=True):
+        require_plan(job.case, episodes, seed, split, bound)
+        job.claim(folder, force)
+
+    scored: list[hydrogym.Scores] = []
+    stopped = False
+    try:
+        with hydrogym.settings(engine=engine, workers=workers):
+            for job in jobs:
+                stopped = job.fit(force)
+                options: dict[str, Any] = {"split": split, "bound": bound, "correct_luck": correct_luck}
+                scored.append(hydrogym.evaluate(job.case, job.policies, episodes, seed, **options))
+                if job.folder:
+                    scored[-1].save(job.folder, overwrite=force)
+                    notice(f"Wrote {job.folder}")
+                if stopped := stopped or bool(scored[-1].unfinished):
+                    break
+    finally:
+        if scored:
+            show([each.summary() for each in scored], "\n\n".join(map(str, scored)), as_json)
+    if stopped:
+        raise typer.Exit(INTERRUPTED)
+
+
+def _folders(out: Path | None, cases: list[hydrogym.Case]) -> list[Path | None]:
+    if out is None or len(cases) == 1:
+        return [out] * len(cases)
+    if len({file_name(case.name).casefold() for case in cases}) < len(cases):
+        raise InputError("two cases have the same name, so their results would share a folder; rename one")
+    return [out / file_name(case.name) for case in cases]
+
+
+class _Job:
+    """One case, with copies of the baselines that must still be fitted to it. Making it checks all it can."""
+
+    def __init__(self, case: hydrogym.Case, listed: dict[str, Any], skip_unsuitable: bool) -> None:
+        from hydrogym.baselines import Baseline
+        from hydrogym.benchmarks.scoring import as_player
+
+        self.case, self.policies = case, dict(listed)
+        self.folder: Path | None = None
+        self._unfitted: dict[str, Baseline] = {}
+        for label, policy in listed.items():
+            if not isinstance(policy, Baseline) or policy.is_fitted:
+                as_player(label, policy, case)
+            elif skip_unsuitable and policy.unsuitable(case):
+                del self.policies[label]
+            else:
+                policy.require_suitable(case)
+                self.policies[label] = self._unfitted[label] = copy.copy(policy)
+
+    def claim(self, folder: Path | None, force: bool) -> None:
+        from hydrogym.benchmarks.scores import FILES
+
+        self.folder = folder
+        if folder:
+            for name in (*FILES, *(f"{file_name(label)}.npz" for label in self._unfitted)):
+                refuse_overwrite(folder / name, force)
+
+    def fit(self, force: bool) -> bool:
+        """Whether Ctrl-C ended the fitting. The policies that it did not reach are then left out."""
+        stopped = False
+        for label, policy in self._unfitted.items():
+            if stopped:
+                del self.policies[label]
+                continue
+            notice(f"Fitting {label} to {self.case.name}")
+            policy.fit(self.case)
+            if self.folder:
+                policy.save(self.folder / f"{file_name(label)}.npz", overwrite=force)
+            if stopped := policy.summary.get("interrupted", False):
+                notice("Scoring what is fitted so far; press Ctrl-C again to stop.")
+        return stopped

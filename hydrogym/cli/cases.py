@@ -1,0 +1,60 @@
+"""`hydrogym list`, `check` and `new`."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hydrogym.case import load_case
+from hydrogym.case.standard import CASE_FILE, environment_id, standard_cases
+from hydrogym.case.summary import summary, summary_text
+from hydrogym.case.writing import write_case
+from hydrogym.cli.options import CaseName, Force, Json, Overrides, assignments, show
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.text import columns
+
+
+def list_cases(overrides: Overrides = None, as_json: Json = False) -> None:
+    """List the standard cases, and the baselines that suit each."""
+    from hydrogym.baselines import BASELINES
+
+    rows, lines = [], []
+    for name in standard_cases():
+        case = load_case(name, assignments(overrides))
+        policies = [policy for policy, method in BASELINES.items() if method.unsuitable(case) is None]
+        rows.append(
+            {"case": name, "env_id": environment_id(name), "policies": policies, "description": case.description}
+        )
+        horizon = f"{case.time.steps} x {case.time.step}"
+        lines.append(
+            {"case": name, "environment": environment_id(name), "steps": horizon, "policies": ", ".join(policies)}
+        )
+    show(rows, columns(lines, left=4), as_json)
+
+
+def check(case: CaseName, overrides: Overrides = None, as_json: Json = False) -> None:
+    """Validate a case and sum it up."""
+    loaded = load_case(case, assignments(overrides))
+    show(summary(loaded), summary_text(loaded), as_json)
+
+
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    template: Annotated[
+        str | None, typer.Option("--from", metavar="CASE", help="Copy a standard case instead.")
+    ] = None,
+    overrides: Overrides = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Start a case of your own from a template."""
+    if template is None:
+        files = {CASE_FILE: (resources.files("hydrogym.case") / "template.toml").read_text("utf-8")}
+    elif template in standard_cases():
+        files = {path.name: path.read_text("utf-8") for path in standard_cases()[template].parent.iterdir()}
+    else:
+        raise InputError(f"{template} is not a standard case: {suggest(template, standard_cases())}")
+    name = {"name": folder.resolve().name or "case"}
+    case = write_case(files, folder, name | assignments(overrides), overwrite=force)
+    show(summary(case), f"Wrote {folder / CASE_FILE}. Edit it, then run: hydrogym bench {folder}", as_json)

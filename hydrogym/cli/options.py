@@ -1,0 +1,38 @@
+"""Options that several commands share."""
+
+import tomllib
+from typing import Annotated, Any
+
+import typer
+
+from hydrogym.support.errors import InputError
+from hydrogym.support.text import json_text
+
+INTERRUPTED = 130
+
+CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A standard case's name, a folder or a case.toml.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="FIELD=VALUE", help="Change a case field, as in time.steps=24.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
+Workers = Annotated[int | None, typer.Option(help="Cores to use; all by default. Results do not depend on it.")]
+EngineName = Annotated[str, typer.Option("--engine", help="auto picks the LP engine by size; highs forces HiGHS.")]
+
+
+def assignments(written: list[str] | None) -> dict[str, Any]:
+    """NAME=VALUE pairs. A value is read as TOML where it can be, and otherwise as text."""
+    values = {}
+    for each in written or ():
+        name, equals, text = each.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"{each!r} has no value; write NAME=VALUE")
+        try:
+            values[name.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            values[name.strip()] = text.strip()
+    return values
+
+
+def show(data: Any, text: str, as_json: bool) -> None:
+    print(json_text(data) if as_json else f"{text}\n", end="")

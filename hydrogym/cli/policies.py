@@ -1,0 +1,70 @@
+"""Policies as the command line names them: a baseline, a saved file, or `module:object`."""
+
+import importlib
+import json
+import re
+import sys
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from hydrogym.baselines import BASELINES, Baseline
+from hydrogym.support.errors import InputError, require_extra, suggest
+
+_OBJECT = re.compile(r"(?P<module>[^\W\d][\w.]*):(?P<name>[^\W\d][\w.]*)")
+
+
+def read_policies(written: str, options: dict[str, Any], trust_zip: bool) -> dict[str, Any]:
+    """The policies of a comma-separated list, by label. Baselines given by name are not fitted yet."""
+    policies: dict[str, Any] = {}
+    for entry in filter(None, map(str.strip, written.split(","))):
+        label, _, source = ("", "", entry) if Path(entry).is_file() else entry.rpartition("=")
+        is_file = source not in BASELINES and Path(source).is_file()
+        if not label:
+            label = Path(source).stem if is_file and Path(source).stem not in policies else source
+        if label in policies:
+            raise InputError(f"{label} is listed twice; label one, as in other={source}")
+        own = {key[len(label) + 1 :]: value for key, value in options.items() if key.startswith(f"{label}.")}
+        if source in BASELINES:
+            policies[label] = BASELINES[source].from_settings(own)
+        elif own:
+            raise InputError(f"{label} is already made, so --option cannot change it")
+        else:
+            policies[label] = _from_file(Path(source), trust_zip) if is_file else _from_module(source)
+    if not policies:
+        raise InputError(f"--policies names none: {suggest('', BASELINES)}")
+    for key in options:
+        if not any(key.startswith(f"{label}.") for label in policies):
+            raise InputError(f"--option {key}: write POLICY.SETTING with a listed policy: {suggest(key, policies)}")
+    return policies
+
+
+def _from_file(path: Path, trust_zip: bool) -> Any:
+    if not zipfile.is_zipfile(path):
+        return Baseline.load(path)
+    with zipfile.ZipFile(path) as archive:
+        if "policy.pth" not in archive.namelist():
+            return Baseline.load(path)
+        if not trust_zip:
+            raise InputError(f"{path} is a Stable-Baselines3 file, and loading one can run code; pass --trust-zip")
+        module = json.loads(archive.read("data"))["policy_class"].get("__module__", "")
+    require_extra("stable_baselines3", "rl")
+    algorithm = next((name for name in ("SAC", "TD3") if f".{name.lower()}." in module), "PPO")
+    return getattr(importlib.import_module("stable_baselines3"), algorithm).load(path, device="cpu")
+
+
+def _from_module(source: str) -> Any:
+    if not (parts := _OBJECT.fullmatch(source)):
+        raise InputError(f"{source!r} is no baseline, file or module:object: {suggest(source, BASELINES)}")
+    if "" not in sys.path:
+        sys.path.append("")
+    try:
+        found = importlib.import_module(parts["module"])
+    except ImportError as error:
+        raise InputError(f"cannot import {parts['module']}: {error}; run from the folder that holds it") from None
+    for name in parts["name"].split("."):
+        if not hasattr(found, name):
+            public = [each for each in dir(found) if not each.startswith("_")]
+            raise InputError(f"{source} does not exist: {suggest(name, public)}")
+        found = getattr(found, name)
+    return found() if isinstance(found, type) and issubclass(found, Baseline) else found

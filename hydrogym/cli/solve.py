@@ -1,0 +1,35 @@
+"""`hydrogym solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hydrogym
+from hydrogym.cli.options import CaseName, EngineName, Force, Json, Overrides, Workers, assignments, show
+from hydrogym.support.errors import InputError
+from hydrogym.support.files import refuse_overwrite, write_files
+
+
+def solve(
+    case: CaseName,
+    method: Annotated[str, typer.Option(help="lp for the forecast, or tree for all scenarios of a small case.")] = "lp",
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the schedule here.")] = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    engine: EngineName = "auto",
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Find one schedule for the forecast, or the optimum of the whole scenario tree."""
+    loaded = hydrogym.load_case(case, assignments(overrides))
+    if out:
+        if method == "tree":
+            raise InputError("a tree has no single schedule to write; leave out --out")
+        refuse_overwrite(out, force)
+    with hydrogym.settings(engine=engine, workers=workers):
+        solution = hydrogym.solve(loaded, method)
+    if out and solution.schedule is not None:
+        write_files({out: solution.schedule.to_csv(lineterminator="\n")}, overwrite=force)
+    data = {"case": loaded.name, "method": method, "cost": solution.cost, "objective": solution.objective}
+    show(data, f"{loaded.name} by {method}: cost {solution.cost:,.2f}", as_json)
