@@ -13,6 +13,7 @@ from hydrogym.dispatch.engine import Answers, Engine
 from hydrogym.dispatch.program import compile_program
 from hydrogym.dispatch.step import Expression, Step
 from hydrogym.support.arrays import Floats
+from hydrogym.support.jit import compiled
 from hydrogym.uncertainty.weather import weather_process
 
 COST, UNSERVED, SPILL, STORAGE = range(4)
@@ -85,8 +86,16 @@ def capacities(case: Case) -> Floats:
 
 def storage_after(case: Case, index: int, answers: Answers) -> Floats:
     """The storage that a step leaves, cleared of the solver's tolerance so that the next step can start from it."""
-    storage = answers.reports[:, STORAGE : STORAGE + len(case.reservoir)]
-    return np.minimum(np.maximum(storage, 0.0), capacities(case)[index])
+    return _within(answers.reports, capacities(case), index)
+
+
+@compiled
+def _within(reports: Floats, capacity: Floats, index: int) -> Floats:
+    storage = np.empty((len(reports), capacity.shape[1]))
+    for row in range(len(reports)):
+        for node in range(capacity.shape[1]):
+            storage[row, node] = min(max(reports[row, STORAGE + node], 0.0), capacity[index, node])
+    return storage
 
 
 def initial_storage(case: Case) -> Floats:

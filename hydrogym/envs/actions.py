@@ -14,6 +14,7 @@ from hydrogym.dispatch import steering
 from hydrogym.dispatch.steps import Steer
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.jit import compiled
 
 
 class ActionMode(ABC):
@@ -53,10 +54,15 @@ class WaterValue(ActionMode):
         self._unit = values.typical_price / (growth - 1) * per_price
 
     def decode(self, action: Floats) -> Floats:
-        return (np.exp((action + 1) * self._rate) - 1) * self._unit
+        return _exponential(action, self._rate, self._unit)
 
     def encode(self, decision: Floats) -> Floats:
         return np.log1p(np.maximum(decision, 0) / self._unit) / self._rate - 1
+
+
+@compiled
+def _exponential(action: Floats, rate: float, unit: Floats) -> Floats:
+    return (np.exp((action + 1) * rate) - 1) * unit
 
 
 class _Volume(ActionMode):
@@ -114,15 +120,22 @@ def action_mode(case: Case, name: str) -> ActionMode:
 def checked(action: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """An action or decision as floats, if it has the right shape and is finite."""
     try:
-        array = np.asarray(action, dtype=float)
+        array = np.array(action, dtype=float, order="C")
     except (TypeError, ValueError):
         raise InputError(f"an action must be an array of numbers with shape {shape}, not {action!r:.80}") from None
     if array.shape != shape:
         raise InputError(f"an action must have shape {shape}, not {array.shape}")
-    if np.count_nonzero(np.isfinite(array)) < array.size:
+    if not _is_finite(array):
         raise InputError("an action contains NaN or infinity; check the policy, whose training may have diverged")
     return array
 
 
+# NumPy's own start-up would be most of a single environment's step, so these small things are compiled.
+@compiled
+def _is_finite(array: Floats) -> bool:
+    return bool(np.isfinite(array).all())
+
+
+@compiled
 def clipped(action: Floats) -> Floats:
     return np.minimum(np.maximum(action, -1.0), 1.0)

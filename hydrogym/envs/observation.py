@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from hydrogym.case import Case
 from hydrogym.support.arrays import Floats, Ints
+from hydrogym.support.jit import compiled
 from hydrogym.uncertainty.weather import weather_process
+
+CLOCK = 3
 
 
 @dataclass(slots=True)
@@ -39,30 +42,41 @@ class FlatObservation:
             *(f"regime:{regime}" for regime in range(regimes)),
             *("elapsed", "season_sin", "season_cos"),
         ]
-        self._per_half_size = np.array([2 / (node.size or 1.0) for node in case.reservoir])
-        self._regimes = np.eye(regimes)
         steps = np.minimum(np.arange(time.steps + 1), time.steps - 1)
-        self._mean = process.mean[steps]
+        self._scales = np.zeros((time.steps + 1, 2, len(self.names)))
+        """By step, each number's centre and unit."""
+        stored = len(case.reservoir)
+        known = slice(stored, stored + len(process.entries))
+        self._scales[:, 1, :stored] = [(node.size or 1.0) / 2 for node in case.reservoir]
         is_random = process.spread > 1e-9 * np.abs(process.mean)
-        self._spread = 2 * np.where(is_random, process.spread, np.abs(process.mean) + 1)[steps]
+        self._scales[:, 0, known] = process.mean[steps]
+        self._scales[:, 1, known] = 2 * np.where(is_random, process.spread, np.abs(process.mean) + 1)[steps]
         angles = 2 * np.pi * np.array(time.phases)[steps]
-        self._clock = np.column_stack([np.linspace(-1, 1, time.steps + 1), np.sin(angles), np.cos(angles)])
+        self._scales[:, 0, -CLOCK:] = np.column_stack([np.linspace(-1, 1, len(steps)), np.sin(angles), np.cos(angles)])
 
     def space(self) -> Box:
         return Box(-1.0, 1.0, (len(self.names),), np.float32)
 
     def __call__(self, observation: Observation) -> NDArray[np.float32]:
-        step, count = observation.step, len(observation.storage)
-        stored, known = len(self._per_half_size), len(self._per_half_size) + len(self.weather_names)
-        flat = np.empty((count, len(self.names)), np.float32)
-        flat[:, :stored] = observation.storage * self._per_half_size - 1
-        # Squashed rather than clipped, so that no flood or drought is too extreme to tell apart.
-        surprise = observation.weather - self._mean[step]
-        flat[:, stored:known] = surprise / (np.abs(surprise) + self._spread[step])
-        if len(self._regimes):
-            flat[:, known:-3] = self._regimes[observation.regime]
-        flat[:, -3:] = self._clock[step]
+        flat = np.empty((len(observation.storage), len(self.names)), np.float32)
+        _fill(flat, observation.storage, observation.weather, observation.regime, self._scales[observation.step])
         return flat
+
+
+@compiled
+def _fill(flat: np.ndarray, storage: Floats, weather: Floats, regime: Ints, scales: Floats) -> None:
+    stored, known, width = storage.shape[1], storage.shape[1] + weather.shape[1], flat.shape[1]
+    for row in range(len(flat)):
+        for column in range(stored):
+            flat[row, column] = storage[row, column] / scales[1, column] - 1
+        for column in range(stored, known):
+            # Squashed rather than clipped, so that no flood or drought is too extreme to tell apart.
+            surprise = weather[row, column - stored] - scales[0, column]
+            flat[row, column] = surprise / (abs(surprise) + scales[1, column])
+        for column in range(known, width - CLOCK):
+            flat[row, column] = regime[row] == column - known
+        for column in range(width - CLOCK, width):
+            flat[row, column] = scales[0, column]
 
 
 flat_observation = lru_cache(maxsize=32)(FlatObservation)

@@ -11,6 +11,7 @@ from hydrogym.dispatch.components.reservoirs import end_cost
 from hydrogym.envs.actions import action_mode
 from hydrogym.envs.observation import Observation
 from hydrogym.support.arrays import Floats, Ints
+from hydrogym.support.jit import compiled
 from hydrogym.uncertainty.paths import Paths
 
 
@@ -53,8 +54,7 @@ class Simulator:
         """Dispatch one step at least cost under the decisions, which are in the case's units."""
         case, step = self.case, self.step
         engine = steps.step_engine(case, step, self._steer)
-        inputs = np.concatenate((self.storage[-1], self.paths.weather[step], decision), axis=1)
-        answers = engine.solve(inputs, details=details)
+        answers = engine.solve(_joined(self.storage[-1], self.paths.weather[step], decision), details=details)
         storage = steps.storage_after(case, step, answers)
         cost = answers.reports[:, steps.COST]
         if step == self._last:
@@ -78,3 +78,17 @@ class Simulator:
         part.storage = [each[episodes] for each in self.storage]
         part.costs = [each[episodes] for each in self.costs]
         return part
+
+
+@compiled
+def _joined(storage: Floats, weather: Floats, decision: Floats) -> Floats:
+    stored, known = storage.shape[1], storage.shape[1] + weather.shape[1]
+    inputs = np.empty((len(storage), known + decision.shape[1]))
+    for row in range(len(inputs)):
+        for column in range(stored):
+            inputs[row, column] = storage[row, column]
+        for column in range(stored, known):
+            inputs[row, column] = weather[row, column - stored]
+        for column in range(known, inputs.shape[1]):
+            inputs[row, column] = decision[row, column - known]
+    return inputs

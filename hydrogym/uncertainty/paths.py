@@ -26,7 +26,7 @@ class Paths(NamedTuple):
     outcome: Ints
 
     def take(self, episodes: Ints | slice) -> "Paths":
-        return Paths(self.weather[:, episodes], self.regime[:, episodes], self.outcome[:, episodes])
+        return Paths._make(np.ascontiguousarray(each[:, episodes]) for each in self)
 
 
 def require_split(split: str) -> None:

@@ -146,7 +146,8 @@ class SDDP(Baseline):
         return estimate(played.total - self.luck(played) if corrected else played.total)
 
     def _validate(self, corrected: bool) -> Estimate:
-        return self.simulate(corrected=corrected)
+        # The sample grows with the training, or its interval could stay wider than the gap that is asked for.
+        return self.simulate(max(200, len(self._history) * self.paths // 4), corrected=corrected)
 
     def luck(self, played: Rollout) -> Floats:
         """What chance added to each episode's cost, by these cuts' reckoning. Its mean is zero for any policy.

@@ -61,17 +61,10 @@ class Engine:
 
         form, first, count = self._layout.form, self._first_basis, len(inputs)
         solved, answers = np.empty(count, bool), self._blank(count, slopes, form.own * details)
-
-        def solve_chains(begin: int, end: int) -> None:
-            rows = slice(begin * chain, end * chain)
-            simplex.solve(
-                form, first, False, inputs[rows], chain, *cuts, solved[rows], *(each[rows] for each in answers)
-            )
-
         if count * self._size < WORK_FOR_THREADS:
             simplex.solve(form, first, False, inputs, chain, *cuts, solved, *answers)
         else:
-            runtime.share_out(solve_chains, -(-count // chain))
+            self._in_threads(inputs, chain, cuts, solved, answers)
         if details:
             duals = answers.duals * self._scaled.money_unit / self._scaled.row_unit
             answers = answers._replace(x=self._layout.columns(answers.x), duals=duals)
@@ -81,6 +74,15 @@ class Engine:
                 tally.fallbacks += 1
                 self._highs.solve_chain(inputs, range(row, row + 1), cuts, answers)
         return answers
+
+    def _in_threads(self, inputs: Floats, chain: int, cuts: Cuts, solved: np.ndarray, answers: Answers) -> None:
+        form, first = self._layout.form, self._first_basis
+
+        def solve_chains(begin: int, end: int) -> None:
+            rows = slice(begin * chain, end * chain)
+            simplex.solve(form, first, False, inputs[rows], chain, *cuts, *(each[rows] for each in (solved, *answers)))
+
+        runtime.share_out(solve_chains, -(-len(inputs) // chain))
 
     def _in_highs(self, inputs: Floats, chain: int, cuts: Cuts, slopes: bool, details: bool) -> Answers:
         highs, count = self._highs, len(inputs)

@@ -16,6 +16,7 @@ from hydrogym.dispatch.engine import simplex
 from hydrogym.dispatch.engine.scaling import Scaled
 from hydrogym.dispatch.engine.simplex import FAR, WALL, Basis, Form
 from hydrogym.support.arrays import Floats
+from hydrogym.support.simd import padded
 
 SPARE_SLOTS = 3
 
@@ -134,6 +135,7 @@ class Layout:
         rhs = np.append(program.rhs @ np.append(program.typical, 1.0), np.zeros(self._slots))
         moved, moved_inputs, moved_weights = self._moved(len(rhs), len(edges))
         terms, lines = self._terms()
+        columns = [[(0, 0.0)] * (2 - len(each.entries)) + list(each.entries.items()) for each in self._variables]
         return Form(
             rows=self._rows,
             slots=self._slots,
@@ -141,9 +143,9 @@ class Layout:
             movable=len(self._variables) - self._rows,
             repriced=bool(self._changing[simplex.SLOPE]),
             money_unit=scaled.money_unit,
-            start=_indices([0, *accumulate(len(variable.entries) for variable in self._variables)]),
-            row=_indices([row for variable in self._variables for row in variable.entries]),
-            entry=np.array([value for variable in self._variables for value in variable.entries.values()], float),
+            start=_indices([0, *accumulate(map(len, columns))]),
+            row=_indices([row for column in columns for row, _ in column]),
+            entry=np.array([value for column in columns for _, value in column], float),
             numbers=np.concatenate([rhs, np.clip(edges, -FAR, FAR), slopes]),
             moved=_indices(moved).reshape(-1, 5),
             moved_input=_indices(moved_inputs),
@@ -152,7 +154,7 @@ class Layout:
             lines=np.array(lines, float).reshape(-1, 2),
             offset=program.offset,
             states=_indices([self._owner[column] for column in program.states]),
-            state_unit=scaled.column_unit[program.states] / scaled.money_unit,
+            state_unit=scaled.column_unit[program.states],
             state_inputs=_indices(program.state_inputs.tolist()),
         )
 
@@ -207,7 +209,8 @@ class Layout:
             wide = [variable.segments[index] for index in variable.wide]
             at[index] = variable.first + sum(each.slope < 0 or (each.slope == 0 and each.high <= 0) for each in wide)
         at[member] = [self._variables[each].first for each in member]
-        inverse = np.diag(np.append(np.ones(self._rows), -np.ones(self._slots)))
+        inverse = np.eye(size, padded(size))
+        inverse[self._rows :] *= -1
         return Basis(member, position, at, inverse, np.zeros(count), np.zeros(size), np.zeros(count))
 
     def columns(self, x: Floats) -> Floats:

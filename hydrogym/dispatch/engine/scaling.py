@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from hydrogym.dispatch.program import Program
 from hydrogym.support.arrays import Floats
@@ -24,10 +25,19 @@ class Scaled:
 def scale(program: Program) -> Scaled:
     row_unit, column_unit = _equilibrate(program.matrix.tocoo())
     typical = np.append(program.typical, 1.0)
-    # Equilibration leaves one factor free. It goes to bring the right-hand sides, or else the bounds, near 1.
-    bounds = np.concatenate([program.lower @ typical, program.upper @ typical]) / np.tile(column_unit, 2)
-    size = _middle(program.rhs @ typical / row_unit) or _middle(bounds) or 1.0
-    row_unit, column_unit = _power_of_two(row_unit * size), _power_of_two(column_unit * size)
+    # That leaves a factor free in each connected part. It goes to bring right-hand sides, or else bounds, near 1.
+    rows = len(row_unit)
+    graph = sparse.block_array([[None, program.matrix], [program.matrix.T, None]])
+    parts, part_of = connected_components(graph, directed=False)
+    rhs = program.rhs @ typical / row_unit
+    bounds = np.array([program.lower @ typical, program.upper @ typical]) / column_unit
+    sizes = np.array(
+        [
+            _middle(rhs[part_of[:rows] == part]) or _middle(bounds[:, part_of[rows:] == part]) or 1.0
+            for part in range(parts)
+        ]
+    )[part_of]
+    row_unit, column_unit = _power_of_two(row_unit * sizes[:rows]), _power_of_two(column_unit * sizes[rows:])
     money_unit = float(_power_of_two(np.array(_middle(program.cost @ typical * column_unit) or 1.0)))
 
     per_row, per_column, times_column = map(sparse.diags_array, (1 / row_unit, 1 / column_unit, column_unit))

@@ -14,6 +14,7 @@ import numpy as np
 
 from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.jit import compiled, inlined, vectorised
+from hydrogym.support.simd import add_scaled
 
 FAR = 2.0**20
 """Stands for an infinite bound. An answer that rests on it is not accepted."""
@@ -24,8 +25,13 @@ DUAL_TOLERANCE = 2e-11
 RESIDUAL_TOLERANCE = 1e-9
 CUT_TOLERANCE = 2e-10
 SMALLEST_PIVOT = 1e-9
+ENDLESS = 1e18
+"""A dual step this long means that the program is infeasible."""
+DENSE_WIDTH = 24
+"""In rows this short, adding zeros is quicker than testing for them."""
 RHS, LOWER, UPPER, SLOPE = range(4)
 Index = np.uint64
+ONE = Index(1)
 
 
 class Form(NamedTuple):
@@ -70,7 +76,7 @@ class Basis(NamedTuple):
     at: Ints
     """Each variable's edge: the one it sits on, or the left one of its segment if it is basic."""
     inverse: Floats
-    """By row of the program, then by position."""
+    """By row of the program, then by position, padded with zeros."""
     x: Floats
     y: Floats
     price: Floats
@@ -117,7 +123,11 @@ def solve(
     """Solve for each row of inputs. Every `chain` rows start again from `first`, so no answer depends on the batch."""
     size, edges = form.rows + form.slots, (len(form.numbers) - form.rows - form.slots) // 2
     numbers = form.numbers.copy()
-    vectors, by_variable, by_cut = np.zeros((4, size)), np.zeros((2, form.movable)), np.empty((2, cuts))
+    vectors, by_variable, by_cut = (
+        np.zeros((4, first.inverse.shape[1])),
+        np.zeros((2, form.movable + 1)),
+        np.empty((2, cuts)),
+    )
     work = _Work(
         numbers,
         numbers[:size],
@@ -131,7 +141,7 @@ def solve(
         vectors[3],
         by_variable[0],
         by_variable[1],
-        np.empty(form.movable, np.uint32),
+        np.empty(form.movable + 1, np.uint32),
         np.full(form.slots, -1),
         np.zeros(len(planes)),
         by_cut[0],
@@ -234,51 +244,64 @@ def _take_inputs(form: Form, work: _Work) -> None:
 
 
 @inlined
+def _first_two(form: Form, variable: int) -> tuple[Index, Index]:
+    """Every column is padded to two entries and most have no more, so they are spared the start-up of a loop."""
+    return Index(form.start[variable]), Index(form.start[variable]) + ONE
+
+
+@inlined
 def _column_times(form: Form, work: _Work, variable: int, vector: Floats) -> float:
-    total = 0.0
-    for index in range(form.start[variable], form.start[variable + 1]):
+    first, second = _first_two(form, variable)
+    total = work.entry[first] * vector[form.row[first]] + work.entry[second] * vector[form.row[second]]
+    for index in range(second + ONE, form.start[variable + 1]):
         total += work.entry[index] * vector[form.row[index]]
     return total
 
 
 @inlined
 def _subtract_column(form: Form, work: _Work, variable: int, amount: float) -> None:
-    for index in range(form.start[variable], form.start[variable + 1]):
+    first, second = _first_two(form, variable)
+    work.residual[form.row[first]] -= work.entry[first] * amount
+    work.residual[form.row[second]] -= work.entry[second] * amount
+    for index in range(second + ONE, form.start[variable + 1]):
         work.residual[form.row[index]] -= work.entry[index] * amount
 
 
 @inlined
 def _absorb_residual(basis: Basis, work: _Work) -> None:
     """Move the basic variables so that the rows balance again."""
-    size = len(work.level)
-    for row in range(size):
-        missing = work.residual[row]
-        if missing != 0.0:
+    width = len(work.level)
+    for row in range(len(work.rhs)):
+        if width <= DENSE_WIDTH or work.residual[row] != 0.0:
+            add_scaled(work.level, 0, work.residual[row], basis.inverse, row * width, width)
             work.residual[row] = 0.0
-            for position in range(size):
-                work.level[position] += missing * basis.inverse[row, position]
+
+
+@inlined
+def _dot(matrix: Floats, row: int, vector: Floats) -> float:
+    total = 0.0
+    for index in range(len(matrix)):
+        total += matrix[row, index] * vector[index]
+    return total
 
 
 @inlined
 def _reprice(form: Form, basis: Basis, work: _Work) -> None:
     """Make the duals fit the basic slopes, and seat every other variable on the edge that its price calls for."""
-    size = len(work.level)
+    size = len(work.rhs)
     for position in range(size):
         variable = basis.member[position]
         work.pivot_column[position] = work.slope[basis.at[variable]] - _column_times(form, work, variable, basis.y)
     for row in range(size):
-        total = 0.0
-        for position in range(size):
-            total += basis.inverse[row, position] * work.pivot_column[position]
-        basis.y[row] += total
+        basis.y[row] += _dot(basis.inverse, row, work.pivot_column)
     for variable in range(form.movable):
         price = basis.price[variable] = _column_times(form, work, variable, basis.y)
         if basis.position[variable] < 0:
-            at = np.uint64(basis.at[variable])
+            at = Index(basis.at[variable])
             while price > work.slope[at] + DUAL_TOLERANCE:
-                at += np.uint64(1)
-            while price < work.slope[at - np.uint64(1)] - DUAL_TOLERANCE:
-                at -= np.uint64(1)
+                at += ONE
+            while price < work.slope[at - ONE] - DUAL_TOLERANCE:
+                at -= ONE
             basis.at[variable] = at
 
 
@@ -286,13 +309,13 @@ def _reprice(form: Form, basis: Basis, work: _Work) -> None:
 def _rebalance(form: Form, basis: Basis, work: _Work) -> None:
     for slot in range(form.slots):
         if work.held[slot] >= 0:
-            work.rhs[form.rows + slot] = work.heights[work.held[slot]]
+            work.rhs[form.rows + slot] = work.heights[work.held[slot]] / form.money_unit
     _copy(work.rhs, work.residual)
     for variable in range(form.movable):
         if basis.position[variable] < 0:
             basis.x[variable] = work.edge[basis.at[variable]]
         _subtract_column(form, work, variable, basis.x[variable])
-    for position in range(len(work.level)):
+    for position in range(len(work.rhs)):
         variable = basis.member[position]
         work.level[position] = basis.x[variable] if variable < form.movable else 0.0
     _absorb_residual(basis, work)
@@ -301,16 +324,15 @@ def _rebalance(form: Form, basis: Basis, work: _Work) -> None:
 @inlined
 def _iterate(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: int) -> bool:
     """Pivot until every basic variable is inside its segment and no cut is violated."""
-    size = len(work.level)
+    size = len(work.rhs)
     for _ in range(200 + 20 * size):
         leaving, worst = 0, 0.0
         for position in range(size):
             at, level = basis.at[basis.member[position]], work.level[position]
             excess = max(work.edge[at] - level, level - work.edge[at + np.uint32(1)])
-            if excess > worst:
-                leaving, worst = position, excess
+            leaving, worst = position if excess > worst else leaving, max(worst, excess)
         if worst > PRIMAL_TOLERANCE:
-            if not _pivot(form, basis, work, np.uint64(leaving), worst):
+            if not _pivot(form, basis, work, Index(leaving), worst):
                 break
         else:
             _store_levels(basis, work)
@@ -322,7 +344,7 @@ def _iterate(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: int) -
 
 @inlined
 def _store_levels(basis: Basis, work: _Work) -> None:
-    for position in range(len(work.level)):
+    for position in range(len(work.rhs)):
         basis.x[basis.member[position]] = work.level[position]
 
 
@@ -338,7 +360,7 @@ def _room(basis: Basis, work: _Work, variable: int, rate: float) -> float:
 @inlined
 def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float) -> bool:
     """Move the duals until the basic variable at `position` is back on an edge. False if nothing stops them."""
-    size = len(work.level)
+    size, width = len(work.rhs), len(work.level)
     leaving = basis.member[position]
     segment = basis.at[leaving]
     sign = 1.0 if work.level[position] > work.edge[segment] else -1.0
@@ -347,33 +369,41 @@ def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float
     basis.position[leaving] = -1
     basis.at[leaving] = segment + (sign > 0)
 
-    count = 0
+    count = Index(0)
     for variable in range(form.movable):
-        if basis.position[variable] < 0:
-            rate = _column_times(form, work, variable, work.pivot_row)
-            if abs(rate) > 1e-14:
-                work.candidate[count], work.rate[count] = variable, rate
-                # The tolerance makes the largest pivot win a tie.
-                ratio = (_room(basis, work, variable, rate) + DUAL_TOLERANCE) / abs(rate)
-                work.ratio[count] = ratio if abs(rate) > SMALLEST_PIVOT else WALL
-                count += 1
+        rate = _column_times(form, work, variable, work.pivot_row)
+        work.candidate[count], work.rate[count] = variable, rate
+        count += Index((abs(rate) > 1e-14) & (basis.position[variable] < 0))
+    for index in range(count):
+        rate = work.rate[index]
+        # The tolerance makes the largest pivot win a tie.
+        ratio = (_room(basis, work, work.candidate[index], rate) + DUAL_TOLERANCE) / abs(rate)
+        work.ratio[index] = ratio if abs(rate) > SMALLEST_PIVOT else WALL
 
-    while True:
-        best, least = 0, 1e20
+    while excess > PRIMAL_TOLERANCE:
+        best, least, second = Index(0), ENDLESS, ENDLESS
         for index in range(count):
-            if work.ratio[index] < least:
-                best, least = index, work.ratio[index]
-        if least == 1e20:
+            ratio = work.ratio[index]
+            best = index if ratio < least else best
+            least, second = min(least, ratio), min(second, max(least, ratio))
+        if least == ENDLESS:
             basis.position[leaving], basis.at[leaving] = position, segment
             return False
-        entering, rate = work.candidate[np.uint64(best)], work.rate[np.uint64(best)]
-        at = basis.at[entering]
-        crossed = np.uint32(at - (rate < 0))
-        excess -= abs(rate) * (work.edge[crossed + np.uint32(1)] - work.edge[crossed])
-        if excess <= PRIMAL_TOLERANCE:
-            break
+        # The nearest candidate crosses segments until it has taken up the excess, or another is nearer.
+        entering, rate = work.candidate[best], work.rate[best]
+        speed, heading = abs(rate), 1 if rate > 0 else -1
+        crossed, price = np.uint32(basis.at[entering] - (rate < 0)), basis.price[entering]
+        reach = second * speed - DUAL_TOLERANCE
+        while True:
+            excess -= speed * (work.edge[crossed + np.uint32(1)] - work.edge[crossed])
+            following = np.uint32(crossed + heading)
+            room = heading * (work.slope[following] - price)
+            if (excess <= PRIMAL_TOLERANCE) | (room >= reach):
+                break
+            crossed = following
         basis.at[entering] = crossed + (rate > 0)
-        work.ratio[np.uint64(best)] = (_room(basis, work, entering, rate) + DUAL_TOLERANCE) / abs(rate)
+        work.ratio[best] = (room + DUAL_TOLERANCE) / speed
+    basis.at[entering] = crossed + (rate < 0)
 
     stride = max(_room(basis, work, entering, rate), 0.0) / abs(rate)
     for row in range(size):
@@ -383,9 +413,10 @@ def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float
         basis.price[variable] += stride * work.rate[index]
         edge = work.edge[basis.at[variable]]
         if edge != basis.x[variable] and variable != leaving:
-            _subtract_column(form, work, variable, edge - basis.x[variable])
+            for entry in range(form.start[variable], form.start[variable + 1]):
+                moved = work.entry[entry] * (basis.x[variable] - edge)
+                add_scaled(work.level, 0, moved, basis.inverse, form.row[entry] * width, width)
             basis.x[variable] = edge
-    _absorb_residual(basis, work)
 
     if entering != leaving:
         basis.x[leaving] = work.edge[basis.at[leaving]]
@@ -397,25 +428,22 @@ def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float
 @inlined
 def _exchange(form: Form, basis: Basis, work: _Work, position: Index, entering: int, target: float) -> None:
     """Update the levels and the inverse for a variable that takes `position`, whose holder goes to `target`."""
-    size = len(work.level)
-    column, inverse = work.pivot_column, basis.inverse
-    for other in range(size):
+    column, inverse, width = work.pivot_column, basis.inverse, len(work.level)
+    for other in range(width):
         column[other] = 0.0
+    pivot = 0.0
     for index in range(form.start[entering], form.start[entering + 1]):
         row, entry = form.row[index], work.entry[index]
-        if entry != 0.0:
-            for other in range(size):
-                column[other] += entry * inverse[row, other]
-    per_pivot = 1.0 / column[position]
+        add_scaled(column, 0, entry, inverse, row * width, width)
+        pivot += entry * inverse[row, position]
+    per_pivot = 1.0 / pivot
     stride = (work.level[position] - target) * per_pivot
-    for other in range(size):
-        work.level[other] -= stride * column[other]
+    add_scaled(work.level, 0, -stride, column, 0, width)
     work.level[position] = basis.x[entering] + stride
-    for row in range(size):
+    for row in range(len(work.rhs)):
         factor = inverse[row, position] * per_pivot
-        if factor != 0.0:
-            for other in range(size):
-                inverse[row, other] -= factor * column[other]
+        if width <= DENSE_WIDTH or factor != 0.0:
+            add_scaled(inverse, row * width, -factor, column, 0, width)
             inverse[row, position] = factor
 
 
@@ -441,6 +469,14 @@ def _sum_planes(total: Floats, base: Floats, planes: Floats, point: Floats, begi
     return highest
 
 
+@vectorised
+def _last_reaching(values: Floats, level: float) -> int:
+    last = 0
+    for index in range(len(values)):
+        last = max(last, index * (values[index] >= level))
+    return last
+
+
 @inlined
 def _take_heights(form: Form, work: _Work, planes: Floats, cuts: int) -> None:
     """Each cut's value where all states are zero, given the inputs."""
@@ -448,9 +484,6 @@ def _take_heights(form: Form, work: _Work, planes: Floats, cuts: int) -> None:
     for index in range(len(form.state_inputs)):
         work.point[states + index] = work.given[form.state_inputs[index]]
     _sum_planes(work.heights, planes[last], planes, work.point, states, last, cuts)
-    per_unit = 1.0 / form.money_unit
-    for cut in range(cuts):
-        work.heights[cut] *= per_unit
 
 
 @inlined
@@ -460,11 +493,10 @@ def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: 
     for state in range(states):
         work.point[state] = basis.x[form.states[state]] * form.state_unit[state]
     highest = _sum_planes(work.values, work.heights, planes, work.point, 0, states, cuts)
-    if highest - future <= CUT_TOLERANCE * (1.0 + abs(future)):
+    excess = highest / form.money_unit - future
+    if excess <= CUT_TOLERANCE * (1.0 + abs(future)):
         return False
-    cut = cuts - 1
-    while cut > 0 and work.values[np.uint64(cut)] != highest:
-        cut -= 1
+    cut = _last_reaching(work.values, highest)
 
     # At most states + 1 slacks are out of the basis, so there always is such a slot.
     slot, most = 0, -WALL
@@ -474,18 +506,18 @@ def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: 
         if basis.position[slack] >= 0 and spare > most:
             slot, most = other, spare
     row, position = form.rows + slot, np.uint32(basis.position[form.own + 1 + slot])
-    work.held[slot], work.rhs[row], work.level[position] = cut, work.heights[cut], future - highest
+    work.held[slot], work.rhs[row], work.level[position] = cut, work.heights[cut] / form.money_unit, -excess
 
     # With its slack basic, a new row changes only that position of the inverse.
-    for other in range(len(work.level)):
+    for other in range(len(work.rhs)):
         basis.inverse[other, position] = 0.0
     for state in range(states + 1):
         variable = form.states[state] if state < states else np.uint32(form.own)
-        entry = -planes[state, cut] * form.state_unit[state] if state < states else 1.0
+        entry = -planes[state, cut] * form.state_unit[state] / form.money_unit if state < states else 1.0
         work.entry[form.start[variable + 1] - form.slots + slot] = entry
         if basis.position[variable] >= 0:
             source = np.uint32(basis.position[variable])
-            for other in range(len(work.level)):
+            for other in range(len(work.rhs)):
                 basis.inverse[other, position] += entry * basis.inverse[other, source]
     basis.inverse[row, position] = -1.0
     return True
@@ -495,23 +527,21 @@ def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: 
 def _is_optimal(form: Form, basis: Basis, work: _Work, cuts: int) -> bool:
     """Check the answer against the program itself, trusting nothing that the pivots updated. NaN fails."""
     _copy(work.rhs, work.residual)
-    sound = True
+    sound, margin = True, 0.0
+    for row in range(len(work.rhs)):
+        margin = max(margin, abs(basis.y[row]))
+    margin = 5 * DUAL_TOLERANCE * (1 + margin)
     for variable in range(form.movable):
         level, at = basis.x[variable], basis.at[variable]
-        price, size = 0.0, 1.0
-        for index in range(form.start[variable], form.start[variable + 1]):
-            row, entry = form.row[index], work.entry[index]
-            work.residual[row] -= entry * level
-            price += entry * basis.y[row]
-            size += abs(entry * basis.y[row])
+        _subtract_column(form, work, variable, level)
+        price = _column_times(form, work, variable, basis.y)
         is_basic = basis.position[variable] >= 0
-        margin = 5 * DUAL_TOLERANCE * size
         sound &= (work.slope[np.uint32(at + is_basic - 1)] - margin <= price) & (price <= work.slope[at] + margin)
         sound &= (work.edge[at] - RESIDUAL_TOLERANCE <= level) & (
             level <= work.edge[at + is_basic] + RESIDUAL_TOLERANCE
         )
         sound &= (abs(level) < FAR / 2) | ((variable == form.own) & (form.slots > 0) & (cuts == 0))
-    for row in range(len(work.level)):
+    for row in range(len(work.rhs)):
         sound &= abs(work.residual[row]) <= RESIDUAL_TOLERANCE + 1e-13 * abs(work.rhs[row])
     for index in range(len(form.moved)):
         if LOWER <= form.moved[index, 1] <= UPPER:
