@@ -1,0 +1,35 @@
+"""How far the compiled engine can be trusted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from random_programs import KINDS, random_family
+
+import hydrogym
+from hydrogym.baselines import MPC, SDDP, Random, RuleCurve
+from hydrogym.case.standard import standard_cases
+from hydrogym.dispatch.engine import tally
+from hydrogym.envs.actions import ACTION_MODES
+from hydrogym.support.progress import counted
+
+FAMILIES, INPUTS_EACH = 5000, 20
+
+
+def agreement() -> Iterator[str]:
+    errors, handed_over = np.zeros((FAMILIES, INPUTS_EACH)), np.zeros(FAMILIES)
+    for seed in counted("Comparing with SciPy", FAMILIES, "program"):
+        before = tally.fallbacks
+        errors[seed] = random_family(seed, INPUTS_EACH).errors(chain=INPUTS_EACH if seed % 2 else 1)
+        handed_over[seed] = tally.fallbacks - before
+    for index, kind in enumerate(KINDS):
+        own, count = errors[index :: len(KINDS)], handed_over[index :: len(KINDS)].sum()
+        yield f"{own.size:,} {kind}: worst error {own.max():.1e}, {count:.0f} fell back"
+
+
+def fallbacks() -> Iterator[str]:
+    for name in standard_cases():
+        solves, handed_over = tally.solves, tally.fallbacks
+        policies = {mode: Random(action_mode=mode) for mode in ACTION_MODES}
+        policies |= {"sddp": SDDP(iterations=30), "rule": RuleCurve(iterations=10), "mpc": MPC(lookahead=6)}
+        hydrogym.evaluate(name, {label: policy.fit(name) for label, policy in policies.items()}, 50)
+        yield f"{name}: {tally.fallbacks - handed_over:,} of {tally.solves - solves:,} solves fell back"

@@ -1,0 +1,105 @@
+"""How fast the environments are, and how they grow."""
+
+import itertools
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+
+import gymnasium as gym
+
+import hydrogym
+from hydrogym.baselines import SDDP, Myopic
+from hydrogym.case.standard import environment_id, standard_cases
+
+BATCH = 1024
+ROUNDS = 7
+
+
+def _stepper(env_id: str, batch: int) -> Callable[[], None]:
+    env = gym.make(env_id) if batch == 1 else gym.make_vec(env_id, batch)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = itertools.cycle([env.action_space.sample() for _ in range(997)])
+
+    def step() -> None:
+        _, _, terminated, truncated, _ = env.step(next(actions))
+        if batch == 1 and (terminated or truncated):
+            env.reset()
+
+    for _ in range(130):
+        step()
+    return step
+
+
+def _rate(step: Callable[[], None]) -> float:
+    started, calls = time.process_time(), 0
+    while time.process_time() - started < 0.7:
+        for _ in range(61):
+            step()
+        calls += 61
+    return calls / (time.process_time() - started)
+
+
+def steps_per_second() -> Iterator[str]:
+    """Random actions, drawn beforehand, with resets included. Rounds alternate, and the medians are given."""
+    for batch, name in itertools.product((1, BATCH), standard_cases()):
+        steppers = [_stepper(env_id, batch) for env_id in (environment_id(name), "CartPole-v1")]
+        rounds = [[batch * _rate(step) for step in steppers] for _ in range(ROUNDS)]
+        ours, theirs = map(statistics.median, zip(*rounds, strict=True))
+        ratios = sorted(cartpole / own for own, cartpole in rounds)
+        yield (
+            f"{name} x{batch}: {ours:,.0f} steps/s, CartPole {theirs:,.0f}; "
+            f"1/{statistics.median(ratios):.1f} of it (1/{ratios[0]:.1f} to 1/{ratios[-1]:.1f})"
+        )
+
+
+def share_of_ppo() -> Iterator[str]:
+    """SB3's PPO with its default settings."""
+    from stable_baselines3 import PPO
+
+    for count in (1, 128):
+        envs = hydrogym.make_sb3("brazil4", count)
+        spent, step = [], envs.step_wait
+
+        def timed(step: Callable = step, spent: list[float] = spent) -> object:
+            started = time.process_time()
+            result = step()
+            spent.append(time.process_time() - started)
+            return result
+
+        model = PPO("MlpPolicy", envs, n_steps=2048 // count, seed=0).learn(2048)
+        envs.step_wait = timed
+        started = time.process_time()
+        model.learn(16 * 2048)
+        yield f"brazil4 x{count}: the environment takes {sum(spent) / (time.process_time() - started):.1%} of the time"
+
+
+def growth() -> Iterator[str]:
+    def play(batch: int) -> None:
+        env = hydrogym.make_vec("brazil4", batch)
+        env.reset(seed=0)
+        action = env.action_space.sample()
+        for _ in range(120):
+            env.step(action)
+
+    def score(episodes: int) -> None:
+        hydrogym.evaluate("brazil4", {"myopic": Myopic().fit("brazil4")}, episodes, bound="none")
+
+    def train(steps: int) -> None:
+        SDDP(iterations=10).fit(hydrogym.load_case("brazil4", {"time.steps": steps}))
+
+    for label, work, size in (("batch", play, 1024), ("episodes", score, 1000), ("steps", train, 60)):
+        (short, small), (long, large) = _cost(work, size), _cost(work, 10 * size)
+        yield f"{label} {size:,} to {10 * size:,}: time x{long / short:.1f}, memory x{large / small:.1f}"
+
+
+def _cost(work: Callable[[int], None], size: int) -> tuple[float, int]:
+    work(size)
+    tracemalloc.start()
+    work(size)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    started = time.process_time()
+    work(size)
+    return time.process_time() - started, peak

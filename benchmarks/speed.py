@@ -1,0 +1,53 @@
+"""Measures every figure in docs/speed.md: CPU time, one thread, rivals back to back.
+
+python benchmarks/speed.py [MEASUREMENT ...] [--peer COMMAND]
+"""
+
+import os
+
+for _library in ("OMP", "OPENBLAS", "MKL"):
+    os.environ[f"{_library}_NUM_THREADS"] = "1"
+
+import argparse  # noqa: E402
+from pathlib import Path  # noqa: E402
+
+import measure_engine  # noqa: E402
+import measure_environments  # noqa: E402
+import measure_sddp  # noqa: E402
+
+import hydrogym  # noqa: E402
+from hydrogym.baselines import SDDP  # noqa: E402
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    data = Path(os.environ.get("HYDROGYM_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    brazil = data / "brazil-4-subsystem"
+    measurements = {
+        "environments": measure_environments.steps_per_second,
+        "ppo": measure_environments.share_of_ppo,
+        "peer": lambda: measure_sddp.against_peer(brazil, arguments.peer),
+        "engine": measure_engine.agreement,
+        "fallbacks": measure_engine.fallbacks,
+        "growth": measure_environments.growth,
+        "gap-24": lambda: measure_sddp.gap(24, seconds=120),
+        "published": lambda: measure_sddp.against_published(brazil),
+        "gap-120": lambda: measure_sddp.gap(120, seconds=1800),
+    }
+    parser.add_argument("measurements", nargs="*", help=f"of {', '.join(measurements)}; all by default (an hour)")
+    parser.add_argument("--peer", help="the command that runs Novomodelo on the Brazilian data")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.measurements) - set(measurements):
+        parser.error(f"unknown measurements: {', '.join(unknown)}")
+    with hydrogym.settings(workers=1):
+        SDDP(iterations=1).fit("one-reservoir").simulate(2)  # Compiling is not what is measured.
+        for name in arguments.measurements or measurements:
+            if name in ("peer", "published") and not brazil.is_dir():
+                print(f"{name}: skipped, because {brazil} is missing; set HYDROGYM_REFERENCE_DATA")
+                continue
+            for line in measurements[name]():
+                print(f"{name}: {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
