@@ -1,0 +1,101 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+SHORT = ("--set", "time.steps=4")
+
+
+def test_list(command):
+    rows = {row["case"]: row for row in json.loads(command("list", "--json"))}
+    assert rows["brazil4"]["env_id"] == "hydrogym/Brazil4-v0"
+    assert {"sddp", "rule-curve", "mpc", "myopic", "random", "ppo"} <= set(rows["one-reservoir"]["policies"])
+
+
+def test_from_a_new_case_to_a_comparison(command):
+    command("new", "mine", *SHORT)
+    assert "4 x month" in command("check", "mine")
+    optimum = json.loads(command("solve", "mine", "--method", "tree", "--json"))["cost"]
+    [scores] = json.loads(command("bench", "mine", "--episodes", 50, "--out", "results", "--json"))
+    assert (scores["bound"]["value"], scores["bound"]["kind"]) == (pytest.approx(optimum), "sddp")
+    assert {each["name"] for each in scores["policies"]} == {"sddp", "rule-curve", "mpc", "myopic"}
+    for each in scores["policies"]:
+        assert each["gap"] == pytest.approx(each["mean_cost"] / optimum - 1, abs=1e-9)
+    [again] = json.loads(command("bench", "--policies", "results/sddp.npz,results/mpc.npz", "--episodes", 50, "--json"))
+    costs = [{each["name"]: each["mean_cost"] for each in run["policies"]} for run in (scores, again)]
+    assert costs[1].items() <= costs[0].items()
+
+
+def test_solve_writes_the_schedule(command):
+    cost = json.loads(command("solve", "one-reservoir", "--out", "plan.csv", "--json"))["cost"]
+    assert pd.read_csv("plan.csv")["cost"].sum() == pytest.approx(cost)
+
+
+def test_train_and_resume(command):
+    train = ("train", "brazil4", "sddp", *SHORT, "--iterations", 3, "--json")
+    first, second = json.loads(command(*train)), json.loads(command(*train, "--resume"))
+    assert (first["iterations"], second["iterations"]) == (3, 6)
+    assert second["bound"] >= first["bound"]
+    assert second["cpu_seconds"] > first["cpu_seconds"]
+
+
+def test_a_trained_agent_and_a_function_are_scored_beside_sddp(command):
+    command("train", "brazil4", "ppo", *SHORT, "--iterations", 1)
+    Path("my_rules.py").write_text("def hold(observation):\n    return -observation[:4]\n")
+    policies = "sddp,ppo=brazil4-ppo.npz,my_rules:hold"
+    table = command(
+        "bench", "brazil4", *SHORT, "--policies", policies, "--option", "sddp.iterations=5", "--episodes", 9
+    )
+    assert {line.split()[0] for line in table.splitlines()[4:7]} == {"sddp", "ppo", "my_rules:hold"}
+
+
+def test_an_sb3_zip_loads_only_when_trusted(command):
+    from stable_baselines3 import SAC
+
+    import hydrogym
+
+    SAC("MlpPolicy", hydrogym.make("one-reservoir"), buffer_size=10).save("agent")
+    assert "--trust-zip" in command("bench", "--policies", "agent.zip", code=2)
+    assert "agent" in command("bench", "--policies", "agent.zip", "--trust-zip", "--episodes", 2)
+
+
+def test_import(command, reference_data):
+    source = reference_data / "brazil-4-subsystem" / "msppy"
+    command("import", "msppy", source, "--out", "brazil", "--inflow", "historical", *SHORT)
+    facts = json.loads(command("check", "brazil", "--json"))
+    assert (facts["components"]["thermal"], facts["steps"], facts["inflow_model"]) == (95, 4, "discrete")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [("new", "taken"), ("train", "brazil4", "sddp", "--out", "taken/case.toml"), ("bench", "--out", "taken")],
+)
+def test_nothing_is_overwritten_unasked(command, arguments):
+    Path("taken").mkdir()
+    for name in ("case.toml", "scores.csv"):
+        Path("taken", name).write_text("mine")
+    assert "exists" in command(*arguments, code=2)
+    assert [path.read_text() for path in Path("taken").iterdir()] == ["mine", "mine"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("check", "brasil4"), "did you mean 'brazil4'"),
+        (("check", "brazil4", "--set", "time.steps"), "write NAME=VALUE"),
+        (("bench", "--policies", "sdp_"), "did you mean"),
+        (("bench", "--policies", "nowhere:agent"), "cannot import nowhere"),
+        (("bench", "--policies", "sddp,sddp"), "listed twice"),
+        (("bench", "--option", "ppo.width=3"), "with a listed policy"),
+        (("bench", "--episodes", 0), "episodes must"),
+        (("bench", "--workers", 0), "at least 1"),
+        (("bench", "--engine", "cplex"), "unknown engine"),
+        (("train", "brazil4", "myopic", "--seconds", 3), "has no setting 'seconds'"),
+        (("solve", "brazil4", "--method", "tree"), "use sddp"),
+        (("import", "msppy", "nowhere", "--out", "case"), "cannot read"),
+    ],
+)
+def test_bad_input_exits_2_with_a_remedy(command, arguments, message):
+    assert message in command(*arguments, code=2)
+    assert not list(Path().iterdir())

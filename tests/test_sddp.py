@@ -1,0 +1,83 @@
+import itertools
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from systems import first_steps, short_brazil
+
+import hydrogym
+from hydrogym.baselines import SDDP
+from hydrogym.baselines.sddp.cuts import CutPool
+from hydrogym.baselines.sddp.stages import Stages
+
+
+def test_results_do_not_depend_on_the_number_of_workers():
+    def cuts(workers):
+        with hydrogym.settings(workers=workers):
+            return SDDP(iterations=20).fit(short_brazil())._arrays()["cuts"]
+
+    np.testing.assert_array_equal(cuts(1), cuts(3))
+
+
+def test_resuming_equals_not_stopping(tmp_path):
+    SDDP(iterations=25).fit(short_brazil(), checkpoint=tmp_path / "half.npz")
+    resumed, whole = SDDP.load(tmp_path / "half.npz").resume(iterations=15), SDDP(iterations=40).fit(short_brazil())
+    np.testing.assert_array_equal(resumed.history[:, 0], whole.history[:, 0])
+    np.testing.assert_array_equal(resumed._arrays()["cuts"], whole._arrays()["cuts"])
+
+
+@pytest.mark.parametrize(
+    "rule", [{"iterations": 3}, {"seconds": 0.01}, {"stall": 1e-6}, {"gap": 0.01}, {"interval": True}]
+)
+def test_each_stopping_rule_stops(rule):
+    assert SDDP(**rule).fit(first_steps()).summary["stopped_by"] == next(iter(rule))
+
+
+def test_the_gap_rule_trains_until_the_gap_is_met():
+    policy = SDDP(gap=0.01, iterations=90).fit(short_brazil(6))
+    cost = policy.simulate()
+    assert (policy.summary["stopped_by"], policy.summary["iterations"] > 8) == ("gap", True)
+    assert policy.bound - cost.ci95 <= cost.mean <= 1.01 * policy.bound - cost.ci95
+
+
+def test_ctrl_c_keeps_a_valid_policy(monkeypatch):
+    calls, add_cuts = itertools.count(), Stages.add_cuts
+
+    def interrupted(*arguments):
+        if next(calls) == 13:
+            raise KeyboardInterrupt
+        add_cuts(*arguments)
+
+    monkeypatch.setattr(Stages, "add_cuts", interrupted)
+    policy = SDDP().fit(first_steps())
+    assert policy.summary["interrupted"]
+    assert policy.resume(iterations=5).bound == pytest.approx(25000 / 3)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_leaves_a_checkpoint_that_resumes(stop, tmp_path):
+    path = tmp_path / "policy.npz"
+    script = "import hydrogym.baselines.sddp.policy as p, hydrogym.cli as c; p.CHECKPOINT_SECONDS = 0; c.main()"
+    arguments = ["train", "one-reservoir", "sddp", "--seconds", "600", "--out", str(path)]
+    with subprocess.Popen([sys.executable, "-c", script, *arguments], stdout=subprocess.DEVNULL) as process:
+        while not path.exists() and process.poll() is None:
+            time.sleep(0.05)
+        process.send_signal(stop)
+    assert process.returncode == {signal.SIGKILL: -9, signal.SIGINT: 130}[stop]
+    policy = SDDP.load(path)
+    done = policy.summary["iterations"]
+    assert policy.resume(iterations=2).summary["iterations"] == done + 2
+
+
+def test_selection_drops_only_cuts_that_serve_no_trial_point():
+    rng = np.random.default_rng(0)
+    points, pool = rng.normal(size=(600, 3)), CutPool.empty(3)
+    # Tangents of a bowl that rises as it goes, as the future cost does in training.
+    pool.add(points, (points**2).sum(axis=1) + np.linspace(0, 2, 600), 2 * points)
+    before, count = pool.highest(points)[0], pool.cuts.used
+    pool.select()
+    assert pool.cuts.used < 0.7 * count
+    np.testing.assert_allclose(pool.highest(points)[0], before)
