@@ -1,5 +1,6 @@
 """How fast the environments are, and how they grow."""
 
+import functools
 import itertools
 import statistics
 import time
@@ -57,22 +58,24 @@ def steps_per_second() -> Iterator[str]:
 def share_of_ppo() -> Iterator[str]:
     """SB3's PPO with its default settings."""
     from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import DummyVecEnv
 
-    for count in (1, 128):
-        envs = hydrogym.make_sb3("brazil4", count)
-        spent, step = [], envs.step_wait
-
-        def timed(step: Callable = step, spent: list[float] = spent) -> object:
-            started = time.process_time()
-            result = step()
-            spent.append(time.process_time() - started)
-            return result
-
-        model = PPO("MlpPolicy", envs, n_steps=2048 // count, seed=0).learn(2048)
-        envs.step_wait = timed
+    single = DummyVecEnv([lambda: gym.make("hydrogym/Brazil4-v0")])
+    batch = hydrogym.make_sb3("brazil4", 16)
+    for envs, stepped in ((single, single.envs[0]), (batch, batch)):
+        model = PPO("MlpPolicy", envs, n_steps=2048 // envs.num_envs, seed=0).learn(2048)
+        spent: list[float] = []
+        stepped.step = functools.partial(_timed, stepped.step, spent)
         started = time.process_time()
         model.learn(16 * 2048)
-        yield f"brazil4 x{count}: the environment takes {sum(spent) / (time.process_time() - started):.1%} of the time"
+        yield f"brazil4 x{envs.num_envs}: {sum(spent) / (time.process_time() - started):.1%} of the time"
+
+
+def _timed(step: Callable, spent: list[float], action: object) -> object:
+    started = time.process_time()
+    result = step(action)
+    spent.append(time.process_time() - started)
+    return result
 
 
 def growth() -> Iterator[str]:

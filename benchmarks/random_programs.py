@@ -11,7 +11,7 @@ from hydrogym.support.arrays import Floats
 
 KINDS = ("plain", "degenerate", "tied", "wide", "badly scaled")
 INPUTS = 6
-"""Two move right-hand sides and cuts, two move upper bounds, and two move prices."""
+"""Two move right-hand sides and cuts, two move upper bounds, and two move prices and entries of the matrix."""
 
 
 @dataclass
@@ -19,6 +19,8 @@ class Family:
     """One program with many inputs. It is dense and in natural units; the engine gets it in `units`."""
 
     matrix: Floats
+    tilt: Floats
+    """What the last input adds to the matrix as it goes from one half to one and a half."""
     rhs: Floats
     lower: Floats
     upper: Floats
@@ -30,7 +32,13 @@ class Family:
 
     def engine(self) -> tuple[Engine, Cuts]:
         row, column, money = self.units[0][:, None], self.units[1][:, None], self.units[2]
+        places = np.argwhere(self.tilt)
+        entries = np.zeros((len(places), INPUTS + 1))
+        for given, part in ((-2, self.tilt), (-1, self.matrix - self.tilt / 2)):
+            entries[:, given] = (row * part / column.T)[tuple(places.T)]
         program = Program(
+            entries=sparse.csr_array(entries),
+            entry_places=places,
             matrix=sparse.csc_array(row * self.matrix / column.T),
             rhs=sparse.csr_array(row * self.rhs),
             lower=sparse.csr_array(column * self.lower),
@@ -56,7 +64,7 @@ class Family:
             np.append(self.cost @ given, 1.0),
             cuts,
             -given[[0, 1, -1]] @ self.planes[self.states :],
-            np.column_stack([self.matrix, np.zeros(len(self.matrix))]),
+            np.column_stack([self.matrix + (inputs[-1] - 0.5) * self.tilt, np.zeros(len(self.matrix))]),
             self.rhs @ given,
             [*zip(*limits, strict=True), (None, None) if len(cuts) else (0, 0)],
             options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
@@ -98,6 +106,8 @@ def random_family(seed: int, count: int) -> Family:
     rhs = np.zeros((rows, INPUTS + 1))
     rhs[:, [0, 1, -1]] = numbers(rows, 3) * (rng.random((rows, 3)) < (0.2 if kind == "degenerate" else 0.7))
 
+    tilt = matrix / 2 * (rng.random(matrix.shape) < 0.1) * (np.arange(columns) < own) * (rng.random() < 0.3)
+
     cuts = int(rng.choice([0, 1, 5, 60]))
     states = int(rng.integers(1, min(own, 6) + 1)) if cuts else 0
     planes = numbers(states + 3, cuts)
@@ -106,4 +116,4 @@ def random_family(seed: int, count: int) -> Family:
     inputs = rng.integers(0, 3, (count, INPUTS)) / 2 if is_whole else rng.random((count, INPUTS))
     reach = 6 if kind == "badly scaled" else 0
     row_unit, column_unit, (money,) = (10 ** rng.uniform(-reach, reach, size) for size in (rows, columns, 1))
-    return Family(matrix, rhs, lower, upper, cost, planes, states, inputs, (row_unit, column_unit, money))
+    return Family(matrix, tilt, rhs, lower, upper, cost, planes, states, inputs, (row_unit, column_unit, money))

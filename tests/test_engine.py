@@ -25,7 +25,7 @@ def test_engines_agree_with_scipy_on_awkward_programs(name):
 @pytest.mark.parametrize("seed", range(15))
 def test_slopes_are_subgradients_and_details_are_feasible(seed, name):
     family = random_family(seed, 12)
-    family.inputs[:, 4:] = family.inputs[0, 4:]
+    family.inputs[:, 4:] = 0.5
     engine, cuts = family.engine()
     with hydrogym.settings(engine=name):
         answers = engine.solve(family.inputs, chain=4, cuts=cuts, slopes=True, details=True)

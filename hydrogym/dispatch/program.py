@@ -27,6 +27,9 @@ class Program:
     offset: Floats
     typical: Floats
     """Ordinary values of the inputs. They set the scales, and the basis from which every solve starts."""
+    entries: sparse.csr_array
+    entry_places: Ints
+    """The row and column of each entry of the matrix that is `entries @ u`. `matrix` holds its typical value."""
     reports: Sequence[sparse.coo_array] = ()
     """Figures wanted from each solve, as `[*x, 1] @ report @ u`."""
     has_future: bool = False
@@ -52,7 +55,7 @@ def compile_program(
 ) -> Program:
     """The model's constraints as a program. The `inputs` are variables whose values are the typical ones.
 
-    An objective or report may multiply a variable by an input. `columns` and `rows` name what details are wanted of.
+    Any expression may multiply a variable by an input. `columns` and `rows` name what details are wanted of.
     """
     reader = _Reader(model, inputs)
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
@@ -67,6 +70,8 @@ def compile_program(
         cost=costs[:size],
         offset=costs[size:].toarray()[0],
         typical=np.array([each.value for each in inputs], dtype=float),
+        entries=_from_rows(list(reader.entries.values()), width),
+        entry_places=np.array(list(reader.entries), dtype=int).reshape(-1, 2),
         reports=[reader.form(report) for report in reports],
         has_future=states is not None,
         states=np.array([reader.column[id(each)] for each in states or ()], dtype=int),
@@ -91,21 +96,28 @@ class _Reader:
         self.row: dict[int, int] = {}
         self.matrix: list[Terms] = []
         self.rhs: list[Terms] = []
+        self.entries: dict[tuple[int, int], Terms] = {}
         limits = [each.bounds for each in variables]
         self.lower: list[Terms] = [{self.one: -np.inf if low is None else low} for low, _ in limits]
         self.upper: list[Terms] = [{self.one: np.inf if high is None else high} for _, high in limits]
 
     def add(self, constraint: pyo.Constraint) -> None:
-        body = generate_standard_repn(constraint.body, quadratic=False)
-        if not body.is_linear():
+        body = generate_standard_repn(constraint.body)
+        if body.nonlinear_expr is not None:
             raise TypeError(f"{constraint.name} is not linear")
         terms = list(zip(map(id, body.linear_vars), body.linear_coefs, strict=True))
         row = {self.column[each]: weight for each, weight in terms if each in self.column}
         rhs = {self.input[each]: -weight for each, weight in terms if each in self.input}
+        for pair, weight in zip(body.quadratic_vars, body.quadratic_coefs, strict=True):
+            variable, given = sorted(pair, key=lambda each: id(each) in self.input)
+            column = self.column[id(variable)]
+            entry = self.entries.setdefault((len(self.matrix), column), {self.one: row.get(column, 0.0)})
+            entry[self.input[id(given)]] = weight
+            row[column] = row.get(column, 0.0) + weight * given.value
         low, high = constraint.lb, constraint.ub
         limit = low if high is None else high
         rhs[self.one] = limit - body.constant
-        if (low is None or high is None) and len(row) == 1:
+        if (low is None or high is None) and len(row) == 1 and not body.quadratic_vars:
             [(column, weight)] = row.items()
             bounds = self.upper if (low is None) == (weight > 0) else self.lower
             if np.isinf(bounds[column][self.one]):

@@ -111,6 +111,10 @@ class HighsSolver:
         low, high = np.append(rhs, heights), np.append(rhs, np.full(len(heights), np.inf))
         highs.changeRowsBounds(len(low), np.arange(len(low), dtype=np.int32), low, high)
         lower, upper, cost = self._changes
+        program = self._scaled.program
+        if len(program.entry_places):
+            for (row, column), entry in zip(program.entry_places.tolist(), program.entries @ given, strict=True):
+                highs.changeCoeff(row, column, entry)
         if len(self._moving):
             highs.changeColsBounds(len(self._moving), self._moving, lower @ given, upper @ given)
         if len(self._repriced):

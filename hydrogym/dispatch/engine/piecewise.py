@@ -8,6 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import accumulate
 from math import inf
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ from hydrogym.support.arrays import Floats
 from hydrogym.support.simd import padded
 
 SPARE_SLOTS = 3
+Row = tuple[int, ...]
 
 
 @dataclass
@@ -80,7 +82,9 @@ class Layout:
         typical = np.append(program.typical, 1.0)
         lows, highs, slopes = ((each @ typical).tolist() for each in (program.lower, program.upper, program.cost))
         moving = self._changing[simplex.LOWER] | self._changing[simplex.UPPER]
-        alone = moving | self._changing[simplex.SLOPE] | set(program.states.tolist())
+        alone = (
+            moving | self._changing[simplex.SLOPE] | {*program.states.tolist(), *program.entry_places[:, 1].tolist()}
+        )
         starts, rows, values = (
             each.tolist() for each in (program.matrix.indptr, program.matrix.indices, program.matrix.data)
         )
@@ -133,20 +137,34 @@ class Layout:
             edges += [0.0, wide[0].rest + wide[0].low, *(each.rest + each.high for each in wide)]
             slopes += [-WALL, *(each.slope for each in wide), WALL]
         rhs = np.append(program.rhs @ np.append(program.typical, 1.0), np.zeros(self._slots))
-        moved, moved_inputs, moved_weights = self._moved(len(rhs), len(edges))
-        terms, lines = self._terms()
+        movable = len(self._variables) - self._rows
         columns = [[(0, 0.0)] * (2 - len(each.entries)) + list(each.entries.items()) for each in self._variables]
+        starts = [0, *accumulate(map(len, columns))]
+        matrix = np.zeros((len(rhs), padded(movable)))
+        for index, variable in enumerate(self._variables[:movable]):
+            matrix[list(variable.entries), index] = list(variable.entries.values())
+        parts: list[Any] = [
+            rhs,
+            np.clip(edges, -FAR, FAR),
+            slopes,
+            [value for each in columns for _, value in each],
+            matrix.ravel(),
+        ]
+        ends = list(accumulate(map(len, parts)))
+        moved, moved_inputs, moved_weights = self._moved(ends, starts, matrix.shape[1])
+        terms, lines = self._terms()
         return Form(
             rows=self._rows,
             slots=self._slots,
             own=len(self._own),
-            movable=len(self._variables) - self._rows,
-            repriced=bool(self._changing[simplex.SLOPE]),
+            movable=movable,
+            repriced=bool(self._changing[simplex.SLOPE] or len(program.entry_places)),
             money_unit=scaled.money_unit,
-            start=_indices([0, *accumulate(map(len, columns))]),
+            start=_indices(starts),
             row=_indices([row for column in columns for row, _ in column]),
-            entry=np.array([value for column in columns for _, value in column], float),
-            numbers=np.concatenate([rhs, np.clip(edges, -FAR, FAR), slopes]),
+            numbers=np.concatenate(parts),
+            parts=_indices(ends),
+            reshaped=_indices(sorted({self._owner[column] for column in program.entry_places[:, 1]})),
             moved=_indices(moved).reshape(-1, 5),
             moved_input=_indices(moved_inputs),
             moved_weight=np.array(moved_weights, float),
@@ -158,26 +176,36 @@ class Layout:
             state_inputs=_indices(program.state_inputs.tolist()),
         )
 
-    def _moved(self, rows: int, edges: int) -> tuple[list[tuple[int, ...]], list[int], list[float]]:
-        moved: list[tuple[int, ...]] = []
+    def _moved(self, ends: list[int], starts: list[int], width: int) -> tuple[list[Row], list[int], list[float]]:
+        """Each of the form's numbers that depends on inputs. `ends` are its parts' and `starts` its columns'."""
+        program = self._scaled.program
+        moved: list[Row] = []
         inputs: list[int] = []
         weights: list[float] = []
-        shifts = {simplex.LOWER: rows, simplex.UPPER: rows + 1, simplex.SLOPE: rows + edges}
+
+        def add(place: int, kind: int, owner: int, matrix: sparse.csr_array, index: int) -> None:
+            span = slice(matrix.indptr[index], matrix.indptr[index + 1])
+            moved.append((place, kind, owner, len(inputs), len(inputs) + span.stop - span.start))
+            inputs.extend(matrix.indices[span].tolist())
+            weights.extend(matrix.data[span].tolist())
+
+        shifts = {simplex.LOWER: ends[0], simplex.UPPER: ends[0] + 1, simplex.SLOPE: ends[1]}
         for kind, matrix in self._by_kind().items():
             for index in sorted(self._changing[kind]):
                 owner = index if kind == simplex.RHS else self._owner[index]
-                place = index if kind == simplex.RHS else self._own[owner].first + shifts[kind]
-                span = slice(matrix.indptr[index], matrix.indptr[index + 1])
-                moved.append((place, kind, owner, len(inputs), len(inputs) + span.stop - span.start))
-                inputs += matrix.indices[span].tolist()
-                weights += matrix.data[span].tolist()
+                add(index if kind == simplex.RHS else self._own[owner].first + shifts[kind], kind, owner, matrix, index)
+        for index, (row, column) in enumerate(program.entry_places.tolist()):
+            owner = self._owner[column]
+            rows = list(self._own[owner].entries)
+            for place in (ends[2] + starts[owner + 1] - len(rows) + rows.index(row), ends[3] + row * width + owner):
+                add(place, simplex.ENTRY, owner, program.entries, index)
         return moved, inputs, weights
 
-    def _terms(self) -> tuple[list[tuple[int, ...]], list[tuple[float, float]]]:
+    def _terms(self) -> tuple[list[Row], list[tuple[float, float]]]:
         """The objective and the reports as straight lines on each segment of each variable that they involve."""
         program = self._scaled.program
         objective = sparse.vstack([program.cost, sparse.csr_array(program.offset[None])]).tocoo()
-        terms: list[tuple[int, ...]] = []
+        terms: list[Row] = []
         lines: list[tuple[float, float]] = []
         for number, report in enumerate([objective, *program.reports]):
             weights: dict[tuple[int, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))
@@ -211,7 +239,9 @@ class Layout:
         at[member] = [self._variables[each].first for each in member]
         inverse = np.eye(size, padded(size))
         inverse[self._rows :] *= -1
-        return Basis(member, position, at, inverse, np.zeros(count), np.zeros(size), np.zeros(count))
+        return Basis(
+            member, position, at, inverse, np.zeros(count), np.zeros(padded(size)), np.zeros(padded(form.movable))
+        )
 
     def columns(self, x: Floats) -> Floats:
         """The program's columns, in its own units, from the variables."""

@@ -42,8 +42,10 @@ def scale(program: Program) -> Scaled:
 
     per_row, per_column, times_column = map(sparse.diags_array, (1 / row_unit, 1 / column_unit, column_unit))
     in_reports = sparse.diags_array(np.append(column_unit, 1.0))
+    entry_rows, entry_columns = program.entry_places.T
     scaled = replace(
         program,
+        entries=sparse.csr_array(program.entries * (column_unit[entry_columns] / row_unit[entry_rows])[:, None]),
         matrix=(per_row @ program.matrix @ times_column).tocsc(),
         rhs=(per_row @ program.rhs).tocsr(),
         lower=(per_column @ program.lower).tocsr(),

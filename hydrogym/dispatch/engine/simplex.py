@@ -8,13 +8,13 @@ The basis inverse is dense. Cuts stay outside the program; a few rows serve as s
 Everything is in one file because Numba's cache notices changes only in the file of the function that it holds.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.jit import compiled, inlined, vectorised
-from hydrogym.support.simd import add_scaled
+from hydrogym.support.simd import add_scaled, set_product
 
 FAR = 2.0**20
 """Stands for an infinite bound. An answer that rests on it is not accepted."""
@@ -29,7 +29,7 @@ ENDLESS = 1e18
 """A dual step this long means that the program is infeasible."""
 DENSE_WIDTH = 24
 """In rows this short, adding zeros is quicker than testing for them."""
-RHS, LOWER, UPPER, SLOPE = range(4)
+RHS, LOWER, UPPER, SLOPE, ENTRY = range(5)
 Index = np.uint64
 ONE = Index(1)
 
@@ -50,10 +50,13 @@ class Form(NamedTuple):
     money_unit: float
     start: Ints
     row: Ints
-    entry: Floats
-    """With `start` and `row`, the matrix by column. A state's column ends with an entry for each slot."""
+    """With `start`, where the matrix's entries are, by column. A state's column ends with one for each slot."""
     numbers: Floats
-    """The right-hand sides, then the edges, then the slope to the right of each edge."""
+    """The right-hand sides, the edges, the slope to the right of each edge, the entries, and the matrix in full."""
+    parts: Ints
+    """Where each of those ends."""
+    reshaped: Ints
+    """The variables with an entry that depends on inputs."""
     moved: Ints
     """A row for each of `numbers` that depends on inputs: its place, kind, row or variable, and first and last term."""
     moved_input: Ints
@@ -88,6 +91,7 @@ class _Work(NamedTuple):
     edge: Floats
     slope: Floats
     entry: Floats
+    matrix: Floats
     given: Floats
     level: Floats
     """The values of the basic variables, by position."""
@@ -95,6 +99,7 @@ class _Work(NamedTuple):
     pivot_row: Floats
     pivot_column: Floats
     rate: Floats
+    """How fast each variable's price moves in a pivot."""
     ratio: Floats
     candidate: Ints
     held: Ints
@@ -121,19 +126,16 @@ def solve(
     y: Floats,
 ) -> None:
     """Solve for each row of inputs. Every `chain` rows start again from `first`, so no answer depends on the batch."""
-    size, edges = form.rows + form.slots, (len(form.numbers) - form.rows - form.slots) // 2
-    numbers = form.numbers.copy()
-    vectors, by_variable, by_cut = (
-        np.zeros((4, first.inverse.shape[1])),
-        np.zeros((2, form.movable + 1)),
-        np.empty((2, cuts)),
-    )
+    numbers, parts = form.numbers.copy(), form.parts
+    vectors, by_cut = np.zeros((4, first.inverse.shape[1])), np.empty((2, cuts))
+    by_variable = np.zeros((2, len(first.price)))
     work = _Work(
         numbers,
-        numbers[:size],
-        numbers[size : size + edges],
-        numbers[size + edges :],
-        form.entry.copy(),
+        numbers[: parts[0]],
+        numbers[parts[0] : parts[1]],
+        numbers[parts[1] : parts[2]],
+        numbers[parts[2] : parts[3]],
+        numbers[parts[3] :],
         np.ones(inputs.shape[1] + 1),
         vectors[0],
         vectors[1],
@@ -141,7 +143,7 @@ def solve(
         vectors[3],
         by_variable[0],
         by_variable[1],
-        np.empty(form.movable + 1, np.uint32),
+        np.empty(form.movable, np.uint32),
         np.full(form.slots, -1),
         np.zeros(len(planes)),
         by_cut[0],
@@ -191,6 +193,10 @@ def _solve_all(
         for attempt in range(2 if fresh else 0, 4):
             if attempt == 2:
                 _restart(form, first, basis, work)
+            for variable in form.reshaped:
+                # Swapping a basic column for its new self brings the inverse up to date.
+                if basis.position[variable] >= 0:
+                    _exchange(form, basis, work, Index(basis.position[variable]), variable, 0.0)
             if form.repriced or attempt % 2:
                 _reprice(form, basis, work)
             _rebalance(form, basis, work)
@@ -227,11 +233,18 @@ def _copy_basis(source: Basis, target: Basis) -> None:
 @inlined
 def _restart(form: Form, first: Basis, basis: Basis, work: _Work) -> None:
     _copy_basis(first, basis)
-    if form.slots:
-        _copy(form.entry, work.entry)
     for slot in range(form.slots):
-        work.held[slot] = -1
-        work.rhs[form.rows + slot] = 0.0
+        if work.held[slot] >= 0:
+            work.held[slot], work.rhs[form.rows + slot] = -1, 0.0
+            for state in range(len(form.states)):
+                _set_slot_entry(form, work, slot, form.states[state], 0.0)
+            _set_slot_entry(form, work, slot, form.own, 0.0)
+
+
+@inlined
+def _set_slot_entry(form: Form, work: _Work, slot: int, variable: Any, entry: float) -> None:
+    work.entry[form.start[variable + 1] - form.slots + slot] = entry
+    work.matrix[(form.rows + slot) * len(work.rate) + variable] = entry
 
 
 @inlined
@@ -244,37 +257,26 @@ def _take_inputs(form: Form, work: _Work) -> None:
 
 
 @inlined
-def _first_two(form: Form, variable: int) -> tuple[Index, Index]:
-    """Every column is padded to two entries and most have no more, so they are spared the start-up of a loop."""
-    return Index(form.start[variable]), Index(form.start[variable]) + ONE
-
-
-@inlined
-def _column_times(form: Form, work: _Work, variable: int, vector: Floats) -> float:
-    first, second = _first_two(form, variable)
-    total = work.entry[first] * vector[form.row[first]] + work.entry[second] * vector[form.row[second]]
-    for index in range(second + ONE, form.start[variable + 1]):
-        total += work.entry[index] * vector[form.row[index]]
-    return total
+def _multiply(product: Floats, vector: Floats, matrix: Floats, rows: int) -> None:
+    """`product = vector @ matrix`."""
+    if rows <= DENSE_WIDTH:
+        set_product(product, vector, matrix, rows, len(product))
+        return
+    for index in range(len(product)):
+        product[index] = 0.0
+    for row in range(rows):
+        if vector[row] != 0.0:
+            add_scaled(product, 0, vector[row], matrix, row * len(product), len(product))
 
 
 @inlined
 def _subtract_column(form: Form, work: _Work, variable: int, amount: float) -> None:
-    first, second = _first_two(form, variable)
+    # Every column is padded to two entries and most have no more, so they are spared the start-up of a loop.
+    first, second = Index(form.start[variable]), Index(form.start[variable]) + ONE
     work.residual[form.row[first]] -= work.entry[first] * amount
     work.residual[form.row[second]] -= work.entry[second] * amount
     for index in range(second + ONE, form.start[variable + 1]):
         work.residual[form.row[index]] -= work.entry[index] * amount
-
-
-@inlined
-def _absorb_residual(basis: Basis, work: _Work) -> None:
-    """Move the basic variables so that the rows balance again."""
-    width = len(work.level)
-    for row in range(len(work.rhs)):
-        if width <= DENSE_WIDTH or work.residual[row] != 0.0:
-            add_scaled(work.level, 0, work.residual[row], basis.inverse, row * width, width)
-            work.residual[row] = 0.0
 
 
 @inlined
@@ -289,13 +291,16 @@ def _dot(matrix: Floats, row: int, vector: Floats) -> float:
 def _reprice(form: Form, basis: Basis, work: _Work) -> None:
     """Make the duals fit the basic slopes, and seat every other variable on the edge that its price calls for."""
     size = len(work.rhs)
+    _multiply(basis.price, basis.y, work.matrix, len(work.rhs))
     for position in range(size):
         variable = basis.member[position]
-        work.pivot_column[position] = work.slope[basis.at[variable]] - _column_times(form, work, variable, basis.y)
+        price = basis.price[variable] if variable < form.movable else basis.y[variable - form.movable]
+        work.pivot_column[position] = work.slope[basis.at[variable]] - price
     for row in range(size):
         basis.y[row] += _dot(basis.inverse, row, work.pivot_column)
+    _multiply(basis.price, basis.y, work.matrix, len(work.rhs))
     for variable in range(form.movable):
-        price = basis.price[variable] = _column_times(form, work, variable, basis.y)
+        price = max(-ENDLESS, min(basis.price[variable], ENDLESS))
         if basis.position[variable] < 0:
             at = Index(basis.at[variable])
             while price > work.slope[at] + DUAL_TOLERANCE:
@@ -315,10 +320,10 @@ def _rebalance(form: Form, basis: Basis, work: _Work) -> None:
         if basis.position[variable] < 0:
             basis.x[variable] = work.edge[basis.at[variable]]
         _subtract_column(form, work, variable, basis.x[variable])
+    _multiply(work.level, work.residual, basis.inverse, len(work.rhs))
     for position in range(len(work.rhs)):
         variable = basis.member[position]
-        work.level[position] = basis.x[variable] if variable < form.movable else 0.0
-    _absorb_residual(basis, work)
+        work.level[position] += basis.x[variable] if variable < form.movable else 0.0
 
 
 @inlined
@@ -369,48 +374,50 @@ def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float
     basis.position[leaving] = -1
     basis.at[leaving] = segment + (sign > 0)
 
+    _multiply(work.rate, work.pivot_row, work.matrix, size)
     count = Index(0)
     for variable in range(form.movable):
-        rate = _column_times(form, work, variable, work.pivot_row)
-        work.candidate[count], work.rate[count] = variable, rate
-        count += Index((abs(rate) > 1e-14) & (basis.position[variable] < 0))
+        work.candidate[count] = variable
+        count += Index((abs(work.rate[variable]) > SMALLEST_PIVOT) & (basis.position[variable] < 0))
     for index in range(count):
-        rate = work.rate[index]
+        rate = work.rate[work.candidate[index]]
         # The tolerance makes the largest pivot win a tie.
-        ratio = (_room(basis, work, work.candidate[index], rate) + DUAL_TOLERANCE) / abs(rate)
-        work.ratio[index] = ratio if abs(rate) > SMALLEST_PIVOT else WALL
+        work.ratio[index] = (_room(basis, work, work.candidate[index], rate) + DUAL_TOLERANCE) / abs(rate)
 
-    while excess > PRIMAL_TOLERANCE:
+    for _ in range(len(work.edge)):
         best, least, second = Index(0), ENDLESS, ENDLESS
         for index in range(count):
             ratio = work.ratio[index]
-            best = index if ratio < least else best
+            best = Index(index) if ratio < least else best
             least, second = min(least, ratio), min(second, max(least, ratio))
-        if least == ENDLESS:
-            basis.position[leaving], basis.at[leaving] = position, segment
-            return False
+        if not least < ENDLESS:
+            return _undo(basis, leaving, position, segment)
         # The nearest candidate crosses segments until it has taken up the excess, or another is nearer.
-        entering, rate = work.candidate[best], work.rate[best]
+        entering = work.candidate[best]
+        rate = work.rate[entering]
         speed, heading = abs(rate), 1 if rate > 0 else -1
         crossed, price = np.uint32(basis.at[entering] - (rate < 0)), basis.price[entering]
         reach = second * speed - DUAL_TOLERANCE
         while True:
+            if abs(work.slope[crossed]) == WALL:  # Only a ruined inverse leads here.
+                return _undo(basis, leaving, position, segment)
             excess -= speed * (work.edge[crossed + np.uint32(1)] - work.edge[crossed])
             following = np.uint32(crossed + heading)
             room = heading * (work.slope[following] - price)
-            if (excess <= PRIMAL_TOLERANCE) | (room >= reach):
+            if not (excess > PRIMAL_TOLERANCE) & (room < reach):
                 break
             crossed = following
         basis.at[entering] = crossed + (rate > 0)
+        if not excess > PRIMAL_TOLERANCE:
+            break
         work.ratio[best] = (room + DUAL_TOLERANCE) / speed
     basis.at[entering] = crossed + (rate < 0)
 
     stride = max(_room(basis, work, entering, rate), 0.0) / abs(rate)
-    for row in range(size):
-        basis.y[row] += stride * work.pivot_row[row]
+    add_scaled(basis.y, 0, stride, work.pivot_row, 0, width)
+    add_scaled(basis.price, 0, stride, work.rate, 0, len(work.rate))
     for index in range(count):
         variable = work.candidate[index]
-        basis.price[variable] += stride * work.rate[index]
         edge = work.edge[basis.at[variable]]
         if edge != basis.x[variable] and variable != leaving:
             for entry in range(form.start[variable], form.start[variable + 1]):
@@ -426,11 +433,16 @@ def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float
 
 
 @inlined
+def _undo(basis: Basis, leaving: Any, position: Index, segment: Any) -> bool:
+    basis.position[leaving], basis.at[leaving] = position, segment
+    return False
+
+
+@inlined
 def _exchange(form: Form, basis: Basis, work: _Work, position: Index, entering: int, target: float) -> None:
     """Update the levels and the inverse for a variable that takes `position`, whose holder goes to `target`."""
     column, inverse, width = work.pivot_column, basis.inverse, len(work.level)
-    for other in range(width):
-        column[other] = 0.0
+    set_product(column, column, inverse, 0, width)
     pivot = 0.0
     for index in range(form.start[entering], form.start[entering + 1]):
         row, entry = form.row[index], work.entry[index]
@@ -498,13 +510,16 @@ def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: 
         return False
     cut = _last_reaching(work.values, highest)
 
-    # At most states + 1 slacks are out of the basis, so there always is such a slot.
+    # At most states + 1 slacks are out of a sound basis, so it always has such a slot.
     slot, most = 0, -WALL
     for other in range(form.slots):
         slack = form.own + 1 + other
         spare = WALL if work.held[other] < 0 else basis.x[slack]
         if basis.position[slack] >= 0 and spare > most:
             slot, most = other, spare
+    if basis.position[form.own + 1 + slot] < 0:
+        basis.x[form.own] = np.nan
+        return False
     row, position = form.rows + slot, np.uint32(basis.position[form.own + 1 + slot])
     work.held[slot], work.rhs[row], work.level[position] = cut, work.heights[cut] / form.money_unit, -excess
 
@@ -514,7 +529,7 @@ def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: 
     for state in range(states + 1):
         variable = form.states[state] if state < states else np.uint32(form.own)
         entry = -planes[state, cut] * form.state_unit[state] / form.money_unit if state < states else 1.0
-        work.entry[form.start[variable + 1] - form.slots + slot] = entry
+        _set_slot_entry(form, work, slot, variable, entry)
         if basis.position[variable] >= 0:
             source = np.uint32(basis.position[variable])
             for other in range(len(work.rhs)):
@@ -527,6 +542,7 @@ def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: 
 def _is_optimal(form: Form, basis: Basis, work: _Work, cuts: int) -> bool:
     """Check the answer against the program itself, trusting nothing that the pivots updated. NaN fails."""
     _copy(work.rhs, work.residual)
+    _multiply(basis.price, basis.y, work.matrix, len(work.rhs))
     sound, margin = True, 0.0
     for row in range(len(work.rhs)):
         margin = max(margin, abs(basis.y[row]))
@@ -534,7 +550,7 @@ def _is_optimal(form: Form, basis: Basis, work: _Work, cuts: int) -> bool:
     for variable in range(form.movable):
         level, at = basis.x[variable], basis.at[variable]
         _subtract_column(form, work, variable, level)
-        price = _column_times(form, work, variable, basis.y)
+        price = basis.price[variable]
         is_basic = basis.position[variable] >= 0
         sound &= (work.slope[np.uint32(at + is_basic - 1)] - margin <= price) & (price <= work.slope[at] + margin)
         sound &= (work.edge[at] - RESIDUAL_TOLERANCE <= level) & (
@@ -575,7 +591,7 @@ def _write_slopes(form: Form, basis: Basis, work: _Work, planes: Floats, case: i
         place, kind, owner = form.moved[index, 0], form.moved[index, 1], form.moved[index, 2]
         if kind == RHS:
             dual = basis.y[owner]
-        elif kind == SLOPE:
+        elif kind >= SLOPE:
             continue
         else:
             reduced = work.slope[place - len(work.rhs) - (kind == UPPER)] - basis.price[owner]
