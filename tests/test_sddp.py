@@ -37,10 +37,10 @@ def test_each_stopping_rule_stops(rule):
 
 
 def test_the_gap_rule_trains_until_the_gap_is_met():
-    policy = SDDP(gap=0.01, iterations=90).fit(short_brazil(6))
-    cost = policy.simulate()
+    policy = SDDP(gap=0.003, iterations=200).fit("one-reservoir")
+    cost = policy.simulate(2000)
     assert (policy.summary["stopped_by"], policy.summary["iterations"] > 8) == ("gap", True)
-    assert policy.bound - cost.ci95 <= cost.mean <= 1.01 * policy.bound - cost.ci95
+    assert policy.bound - cost.ci95 <= cost.mean <= 1.003 * policy.bound
 
 
 def test_ctrl_c_keeps_a_valid_policy(monkeypatch):
