@@ -74,9 +74,13 @@ def published_case(data: Path) -> hydrogym.Case:
     folder, sites = data / "loglinearsddp", msppy.SUBSYSTEMS
     samples = pd.read_csv(folder / "scenarios_linear.txt", sep=";", names=["stage", "sample", "probability", *sites])
     changes: dict = {"inflow.first_mw": dict(zip(sites, PUBLISHED_INFLOW, strict=True))}
-    for field, file in (("persistence", "gamma.csv"), ("level_mw", "exp_mu.csv")):
-        table = pd.read_csv(folder / file, index_col=0)
-        changes[f"inflow.{field}"] = {site: {"by_month": table.iloc[:, at].tolist()} for at, site in enumerate(sites)}
+    # The runs used these coefficients. They imply drier mean inflows than the exp_mu.csv beside them.
+    table = pd.read_csv(folder / "ar_coefficients.csv").sort_values("month")
+    table["level"] = table["intercept"] / (1 - table["gamma"])
+    for field, column in (("persistence", "gamma"), ("level_mw", "level")):
+        changes[f"inflow.{field}"] = {
+            site: {"by_month": rows.tolist()} for site, rows in table.groupby("subsystem")[column]
+        }
     by_stage = samples.groupby("stage")
     changes["inflow.noise"] = {site: [[0.0], *by_stage[site].apply(list)] for site in sites}
     return _imported(data, "autoregressive", changes | {f"reservoir.{site}.spill_cost_per_mwh": 0 for site in sites})
