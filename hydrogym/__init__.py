@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hydrogym.benchmarks.scores import Scores
     from hydrogym.benchmarks.scoring import evaluate
     from hydrogym.benchmarks.solving import solve
+    from hydrogym.uncertainty.fitting import fit
 
 __version__ = metadata.version("hydrogym-dispatch")
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Scores",
     "SolverError",
     "evaluate",
+    "fit",
     "load_case",
     "make",
     "make_sb3",
@@ -33,7 +35,12 @@ __all__ = [
 ]
 
 # These bring in Pyomo, Numba and pandas, which take seconds, so they wait until they are used.
-_LATER = {"evaluate": "benchmarks.scoring", "Scores": "benchmarks.scores", "solve": "benchmarks.solving"}
+_LATER = {
+    "evaluate": "benchmarks.scoring",
+    "Scores": "benchmarks.scores",
+    "solve": "benchmarks.solving",
+    "fit": "uncertainty.fitting",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,9 +4,10 @@ import numpy as np
 
 import hydrogym
 from hydrogym.benchmarks.audit import audit
-from hydrogym.benchmarks.scoring import record_of
+from hydrogym.benchmarks.scoring import transcript
 from hydrogym.envs.rollout import rollout
-from hydrogym.uncertainty.paths import all_paths, draw_paths
+from hydrogym.uncertainty.paths import all_paths
+from hydrogym.uncertainty.splits import draw_paths
 from hydrogym.uncertainty.weather import weather_process
 
 
@@ -120,4 +121,141 @@ def played(case, policy, episodes=8):
 
 
 def faults(case, policy, episodes=8):
-    return audit(case, record_of(played(case, policy, episodes)))
+    return audit(case, transcript(played(case, policy, episodes)))
+
+
+SECONDS = {"start": "2030-01-01", "step": "week", "hours_per_step": 1 / 0.0036}
+"""Steps in which 1 m3/s is 1 hm3."""
+
+
+def real_river(seed=0, *, curved=False):
+    """Every kind of water and market component, with a small tree. `curved` adds what solvers can only relax."""
+    rng = np.random.default_rng(seed)
+
+    def number(low, high, size=None):
+        return np.round(rng.uniform(low, high, size), 2).tolist()
+
+    return {
+        "format": 1,
+        "name": f"river {seed}",
+        "time": {"start": "2030-01-01", "step": "week", "steps": 3, "discount_per_step": 0.95},
+        "load_block": [
+            {"name": "peak", "share": 0.25, "demand_factor": 1.6},
+            {"name": "base", "share": 0.75, "demand_factor": 0.8},
+        ],
+        "area": [
+            {"name": "hills", "demand_mw": number(20, 60), "deficit_cost_per_mwh": 900},
+            {
+                "name": "city",
+                "demand_mw": number(60, 140, 3),
+                "demand_factors": [1.9, 0.7],
+                "deficit_cost_per_mwh": 1000,
+            },
+        ],
+        "line": [{"name": "tie", "from_area": "hills", "to_area": "city", "max_mw": 70, "loss_share": 0.04}],
+        "thermal": [
+            {
+                "name": "coal",
+                "area": "city",
+                "max_mw": 60,
+                "must_run_mw": 10,
+                "cost_per_mwh": 30,
+                "forced_outage_rate": 0.2,
+            },
+            {"name": "gas", "area": "hills", "max_mw": 50, "cost_per_mwh": 90, "maintenance_share": [0, 0.5, 0]},
+        ],
+        "market": [
+            {
+                "name": "exchange",
+                "area": "city",
+                "price_per_mwh": 70,
+                "price_index": "spot",
+                "max_buy_mw": 15,
+                "max_sell_mw": 25,
+                "fee_per_mwh": 2,
+            }
+        ],
+        "price_index": [
+            {"name": "spot", "model": "autoregressive", "persistence": 0.6, "volatility": 0.5, "states": 2}
+        ],
+        "reservoir": [
+            {
+                "name": "lake",
+                "capacity_hm3": [90, 70, 90],
+                "min_hm3": [10, 30, 10],
+                "initial_hm3": number(10, 60),
+                "spills_to": "weir",
+                "max_spill_m3s": 20,
+                "evaporation_mm_per_day": 4,
+                "surface_km2": [5, 20],
+                "end_value_curve": [[0, 0], [40, 1.6e6], [100, 2.2e6]],
+                "inflow_shares": {"basin": 0.8},
+            },
+            {"name": "tarn", "capacity_hm3": 12, "initial_hm3": 5, "spills_to": "pond", "end_value_per_hm3": 9000},
+        ],
+        "junction": [
+            {"name": "weir", "spills_to": "pond", "min_outflow_m3s": 8, "inflow_shares": {"basin": 0.2}},
+            {"name": "pond", "pondage": True, "min_outflow_m3s": 12, "low_outflow_cost_per_hm3": 60000},
+        ],
+        "hydro": [
+            {
+                "name": "dam",
+                "area": "hills",
+                "source": "lake",
+                "releases_to": "weir",
+                "max_flow_m3s": 70,
+                "mw_per_m3s": 0.9,
+            }
+            | ({"head_curve": [[0, 60], [30, 70], [50, 90], [100, 100]], "max_mw": 55} if curved else {}),
+            {"name": "mill", "area": "hills", "source": "weir", "releases_to": "pond"}
+            | {"flow_curve": [[0, 0], [10, 2 if curved else 6], [30, 15], [50, 19]]},
+            {
+                "name": "peaker",
+                "area": "city",
+                "source": "tarn",
+                "releases_to": "pond",
+                "max_mw": 40,
+                "mw_per_m3s": 1.0,
+            },
+        ],
+        "pump": [
+            {
+                "name": "lift",
+                "area": "city",
+                "source": "pond",
+                "releases_to": "tarn",
+                "max_flow_m3s": 15,
+                "mw_per_m3s": 1.3,
+            }
+        ],
+        "canal": [
+            {
+                "name": "tunnel",
+                "source": "weir",
+                "releases_to": "tarn",
+                "max_flow_m3s": 6,
+                "loss_share": 0.1,
+                "cost_per_hm3": 50,
+            }
+        ],
+        "irrigation": [
+            {
+                "name": "rice",
+                "source": "weir",
+                "demand_m3s": number(5, 25, 3),
+                "deficit_cost_per_hm3": 15000,
+                "releases_to": "pond",
+                "return_share": 0.3,
+            }
+            | ({"deficit_scale_hm3": 5} if curved else {})
+        ],
+        "inflow": {
+            "model": "par",
+            "sites": ["basin"],
+            "mean_m3s": {"basin": number(20, 110, 3)},
+            "coefficients": {"basin": [0.5, 0.3]},
+            "past_anomalies": {"basin": [-10, 5]},
+            "covariance": [[0.4]],
+            "outcomes": 2,
+        },
+    }

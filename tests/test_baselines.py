@@ -53,10 +53,8 @@ def test_hedging_pays_on_one_reservoir_and_the_rule_curve_is_a_strong_rival():
 
 @pytest.mark.parametrize("method", [SDDP(iterations=2), RuleCurve(iterations=2), MPC(paths=2), PPO(iterations=1)])
 def test_fitting_draws_only_training_paths(method, monkeypatch):
-    from hydrogym.uncertainty import paths
-
     splits = set()
-    monkeypatch.setattr(paths, "require_split", splits.add)
+    monkeypatch.setattr("hydrogym.uncertainty.splits.require_split", lambda case, split, record: splits.add(split))
     method.fit(short_brazil())
     assert splits == {"train"}
 

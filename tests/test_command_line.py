@@ -99,3 +99,11 @@ def test_nothing_is_overwritten_unasked(command, arguments):
 def test_bad_input_exits_2_with_a_remedy(command, arguments, message):
     assert message in command(*arguments, code=2)
     assert not list(Path().iterdir())
+
+
+def test_values_are_exported_as_tables_and_pictures(command):
+    command("train", "rio-grande", "sddp", *SHORT, "--iterations", 3, "--out", "policy.npz")
+    files = json.loads(command("values", "policy.npz", "--out", "values", "--levels", 3, "--json"))["files"]
+    assert [Path(name).stat().st_size > 100 for name in files] == [True] * 6
+    assert len(pd.read_csv("values/water-values.csv")) == 4 * 5 * 3
+    assert set(pd.read_csv("values/cost-curves.csv")["reservoir"]) == {"Furnas"}

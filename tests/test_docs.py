@@ -42,6 +42,6 @@ def test_every_field_of_the_case_format_is_documented():
     def fields(section):
         return {*section.model_fields, *(name for child in section.__subclasses__() for name in fields(child))}
 
-    words = set(re.findall(r"\w+", (CHECKOUT / "docs/case-format.md").read_text()))
+    words = set(re.findall(r"\w+", "".join(page.read_text() for page in PAGES)))
     in_energy = {word.replace("_hm3", "_mwh").replace("_m3s", "_mw") for word in words}
     assert fields(Section) - words - in_energy == set()

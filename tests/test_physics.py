@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import energy_case, faults, played, random_cascade, short_brazil
+from systems import energy_case, faults, played, random_cascade, real_river
 
 import hydrogym
 from hydrogym.baselines import Random
 from hydrogym.benchmarks.audit import audit
-from hydrogym.benchmarks.scoring import record_of
+from hydrogym.benchmarks.scoring import transcript
 from hydrogym.case.standard import standard_cases
 from hydrogym.envs.actions import ACTION_MODES
 
@@ -93,13 +93,16 @@ def test_random_cascades_pass_the_audit_on_random_actions(seed, mode):
 
 
 def test_the_audit_notices_any_changed_figure():
-    case = short_brazil(2)
-    record = record_of(played(case, Random().fit(case), episodes=1))
+    case = hydrogym.load_case(real_river(curved=True))
+    record = transcript(played(case, Random().fit(case), episodes=1))
     for quantity, by_name in record.details[1].items():
-        if quantity != "storage":
+        # The audit works the breaches out for itself, and takes the storage from the record.
+        for name in (
+            by_name if quantity not in ("storage", "low_storage", "low_outflow", "over_target", "under_target") else ()
+        ):
             details = copy.deepcopy(record.details)
-            details[1][quantity][next(iter(by_name))] += 1.0
-            assert audit(case, replace(record, details=details)), quantity
+            details[1][quantity][name] += 1.0
+            assert audit(case, replace(record, details=details)), (quantity, name)
     for figure in ("storage", "cost", "unserved_mwh"):
         changed = getattr(record, figure).copy()
         changed[-1] += 1e-4 * np.abs(changed[-1]) + 100

@@ -1,5 +1,7 @@
 """Published and independently computed optima."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from systems import exact_cost, fast, first_steps, random_cascade
@@ -9,6 +11,9 @@ from hydrogym.baselines import SDDP
 from hydrogym.uncertainty.paths import all_paths
 from hydrogym.uncertainty.weather import weather_process
 
+CASES = Path(__file__).parent / "cases"
+NO_RAIN = {"inflow.probabilities": [1, 0, 0]}
+ONE_PRICE = {"price_index.spot.transitions": [[1, 0], [1, 0]]}
 NOTEBOOK_INFLOW = {"SE": 39717.564, "S": 6632.5141, "NE": 15897.183, "N": 2525.2938}
 
 
@@ -18,6 +23,31 @@ def test_small_problems(system, optimum, engine):
     with hydrogym.settings(engine=engine):
         assert hydrogym.solve(system(), "tree").cost == pytest.approx(optimum, rel=1e-9)
         assert SDDP(iterations=10).fit(system()).bound == pytest.approx(optimum, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "optimum"),
+    [
+        ("objective_uncertainty", {}, 10625),
+        ("markov_uncertainty", {}, 8072.9167),
+        ("hydro_valley", NO_RAIN | ONE_PRICE, -835),
+        ("hydro_valley", ONE_PRICE, -838.3333),
+        ("hydro_valley", NO_RAIN, -851.8),
+        ("hydro_valley", {}, -855),
+    ],
+)
+def test_random_prices_and_regimes(name, changes, optimum):
+    case = hydrogym.load_case(CASES / f"{name}.toml", changes)
+    policy = SDDP().fit(case)
+    found = [hydrogym.solve(case, "tree").cost, policy.bound, exact_cost(case, policy)]
+    assert found == pytest.approx([optimum] * 3, abs=1e-4)
+
+
+@pytest.mark.parametrize(("share", "revenue"), [(0.66, 828.15725), (0, 780.86667)])
+def test_risk_averse_hydro_valley(share, revenue):
+    assert SDDP(risk_weight=0.5, risk_share=share).fit(CASES / "hydro_valley.toml").bound == pytest.approx(
+        -revenue, rel=1e-7
+    )
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -71,7 +101,7 @@ def test_one_reservoir_equals_value_iteration():
     levels = np.unique(np.concatenate([np.arange(0, lake.size / week), lake.size / week - np.arange(497)]))
     start = lake.initial / week
     flows = np.arange(111.0)
-    value = lake.end_value * week * (start - levels)
+    value = lake.end_value_per_hm3 * week * (start - levels)
     for step in reversed(range(52)):
         thermal = np.maximum(case.area[0].demand_mw[step] - flows, 0)
         cost = 168 * np.interp(thermal, [0, 30, 55, 70, 170], np.cumsum([0, 30 * 40, 25 * 90, 15 * 250, 100 * 1500]))

@@ -5,7 +5,8 @@ from systems import first_steps, random_cascade, short_brazil
 
 import hydrogym
 from hydrogym.uncertainty import draws
-from hydrogym.uncertainty.paths import all_paths, draw_paths
+from hydrogym.uncertainty.paths import all_paths
+from hydrogym.uncertainty.splits import draw_paths
 from hydrogym.uncertainty.weather import weather_process
 
 

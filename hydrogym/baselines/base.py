@@ -3,12 +3,12 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
 from hydrogym.case import Case, CaseSource, load_case
+from hydrogym.case.fields import valid_setting
 from hydrogym.envs.observation import Observation
 from hydrogym.support import archive
 from hydrogym.support.arrays import Floats
@@ -35,16 +35,7 @@ class Baseline(ABC):
         self._case: Case | None = None
         self.summary: dict[str, Any] = {}
         for field in dataclasses.fields(self):
-            setattr(self, field.name, self._valid(field, getattr(self, field.name)))
-
-    def _valid(self, field: dataclasses.Field, value: Any) -> Any:
-        if isinstance(value, np.generic):
-            value = value.item()
-        try:
-            return TypeAdapter(cast(Any, field.type)).validate_python(value)
-        except ValidationError as error:
-            problem = error.errors()[0]["msg"].replace("Input should", "must")
-            raise InputError(f"{self.name}: {field.name} {problem}, not {value!r}") from None
+            setattr(self, field.name, valid_setting(self.name, field.name, field.type, getattr(self, field.name)))
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> Self:

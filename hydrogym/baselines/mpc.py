@@ -15,13 +15,13 @@ from hydrogym.dispatch import horizon
 from hydrogym.dispatch.engine import Engine
 from hydrogym.dispatch.program import compile_program
 from hydrogym.dispatch.steering import keep_water
-from hydrogym.dispatch.step import Expression, Step
-from hydrogym.dispatch.steps import new_inputs, typical_storage
+from hydrogym.dispatch.step import Derivation, Expression, Fidelity, Step
+from hydrogym.dispatch.steps import new_inputs, typical_storage, with_derived
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.progress import Progress, notice
-from hydrogym.uncertainty.paths import draw_paths
+from hydrogym.uncertainty.splits import draw_paths
 from hydrogym.uncertainty.weather import weather_process
 
 LOOKAHEADS = (3, 6, 12, 24, 52)
@@ -84,7 +84,8 @@ class MPC(Baseline):
         expected = weather_process(case).forecast(step, observation.weather, observation.regime, length - 1)
         levels = np.tile(self._levels[step + length - 1], (count, 1))
         inputs = np.hstack([observation.storage, observation.weather, expected.reshape(count, -1), levels])
-        return _plan_engine(case, _first_alike(case, step, length), length).solve(inputs).reports
+        engine, derivations = _plan_engine(case, _first_alike(case, step, length), length)
+        return engine.solve(with_derived(inputs, len(case.reservoir), derivations, {})).reports
 
     def _arrays(self) -> Arrays:
         return {"levels": self._levels}
@@ -102,17 +103,18 @@ def _first_alike(case: Case, first: int, length: int) -> int:
 
 
 @lru_cache(maxsize=256)
-def _plan_engine(case: Case, first: int, length: int) -> Engine:
+def _plan_engine(case: Case, first: int, length: int) -> tuple[Engine, list[Derivation]]:
     model = pyo.ConcreteModel()
     storage = new_inputs(model, "storage_in", typical_storage(case))
     weather = horizon.weather_inputs(model, case, range(first, first + length))
     levels = new_inputs(model, "level", typical_storage(case))
-    steps, cost = horizon.chain_steps(model, case, first, storage, weather)
+    steps, cost = horizon.chain_steps(model, case, first, storage, weather, Fidelity.EXACT, Fidelity.TYPICAL)
     if first + length < case.time.steps:
         cost += case.time.discounts[length - 1] * _below(steps[-1], levels)
     inputs = [each for group in (storage, *weather, levels) for each in group.values()]
+    inputs += [each for each, _ in steps[0].derived]
     program = compile_program(model, cost + keep_water(steps[0]), inputs, reports=list(steps[0].storage_out.values()))
-    return Engine(program, f"the plan from step {first + 1} of {case.name}")
+    return Engine(program, f"the plan from step {first + 1} of {case.name}"), [each for _, each in steps[0].derived]
 
 
 def _below(step: Step, levels: dict[str, pyo.Var]) -> Expression:

@@ -10,8 +10,9 @@ from scipy import optimize
 from scipy.special import expit
 
 from hydrogym.baselines.base import Arrays, Baseline
-from hydrogym.case import Case
+from hydrogym.case import Case, curves
 from hydrogym.case.fields import Count, Seed
+from hydrogym.case.water import Reservoir
 from hydrogym.case.worth import worth
 from hydrogym.dispatch import steps
 from hydrogym.dispatch.steering import keep_water
@@ -20,7 +21,7 @@ from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.progress import Progress, notice
-from hydrogym.uncertainty.paths import draw_paths
+from hydrogym.uncertainty.splits import draw_paths
 
 MOST_RUNGS = 10
 MOST_CURVES = 4
@@ -33,6 +34,7 @@ SHARED = 4
 def price_ladder(case: Case) -> Floats:
     """Falling prices per MWh that lie between the steps of the merit order, at most about `MOST_RUNGS` of them."""
     offers = [(fmean(unit.cost_per_mwh), max(unit.max_mw) - min(unit.must_run_mw)) for unit in case.thermal]
+    offers += [(fmean(each.price_per_mwh), max(each.max_buy_mw) + max(each.max_sell_mw)) for each in case.market]
     prices, sizes = np.array(sorted((price, size) for price, size in offers if price > 0 and size > 0) or [(0, 0)]).T
     if len(set(prices)) > MOST_RUNGS - 3:
         prices = prices[sizes.cumsum().searchsorted(np.linspace(0.1, 1 - 1e-9, MOST_RUNGS - 3) * sizes.sum())]
@@ -45,13 +47,13 @@ def price_ladder(case: Case) -> Floats:
 def by_zones(step: Step) -> steps.Steering:
     """Stored water fills zones from the bottom, and earns each zone's price. Above them it earns nothing."""
     ladder = price_ladder(step.case).tolist()
-    typical = {(node.name, price): node.size / len(ladder) for node in step.case.reservoir for price in ladder}
+    typical = {(node.name, price): node.useful / len(ladder) for node in step.case.reservoir for price in ladder}
     sizes = steps.new_inputs(step.block, "zone_size", typical)
     held = {(name, price): step.decide("zone", name) for name, price in sizes}
     for key, amount in held.items():
         step.require(amount <= sizes[key])
-    for name, storage in step.storage_out.items():
-        step.require(storage >= sum(held[name, price] for price in ladder))
+    for node in step.case.reservoir:
+        step.require(step.storage_out[node.name] - node.floor >= sum(held[node.name, price] for price in ladder))
     earned = sum(price * step.worth.per_price[name] * amount for (name, price), amount in held.items())
     return steps.Steering(keep_water(step) - earned, tuple(sizes.values()))
 
@@ -125,18 +127,22 @@ class RuleCurve(Baseline):
         fill = expit(target - dearness * np.exp(np.where(dearness > 0, below, above) / 2))
 
         # At the very end, it pays to hold water just where the end value is above the price.
-        final = np.array([node.end_value > ladder * values.per_price[node.name] for node in case.reservoir])
+        final = np.array([_worth_keeping(node, ladder * values.per_price[node.name]) for node in case.reservoir])
         left = np.arange(case.time.steps)[::-1, None, None] / (4 * np.exp(length / 2))
         in_force = -np.expm1(-(left ** np.exp(shape / 4)))
-        capacity = steps.capacities(case)[:, :, None]
-        self._levels = (capacity * expit(target))[:, :, 0]
-        tops = capacity * (final + (fill - final) * in_force)
+        floor, capacity = steps.storage_limits(case).transpose(1, 0, 2)[..., None]
+        self._levels = (floor + (capacity - floor) * expit(target))[:, :, 0]
+        tops = final + ((capacity - floor) * fill - final) * in_force
         self._zones = np.maximum(np.diff(tops, prepend=0), 0).reshape(case.time.steps, -1)
 
     def act(self, observation: Observation) -> Floats:
         case, step = self.case, observation.step
         zones = np.broadcast_to(self._zones[step], (len(observation.storage), self._zones.shape[1]))
-        answers = steps.step_engine(case, step, by_zones).solve(
-            np.hstack([observation.storage, observation.weather, zones])
-        )
-        return steps.storage_after(case, step, answers)
+        solver = steps.step_solver(case, step, by_zones)
+        return solver.storage(solver.solve(np.hstack([observation.storage, observation.weather, zones])))
+
+
+def _worth_keeping(node: Reservoir, prices: Floats) -> Floats:
+    """The useful storage up to which the end value is above each price."""
+    widths, slopes = np.array(curves.segments(node.end_values)).T
+    return np.clip(node.end_values[0][0] + (slopes > prices[:, None]) @ widths, node.floor, node.size) - node.floor

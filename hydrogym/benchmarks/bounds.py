@@ -19,7 +19,8 @@ class Bound:
 
     Attributes:
         kind: "sddp" is proven for the case's own weather, and "tree" is the exact optimum. "hindsight" is the mean cost
-            of knowing each scored path in advance: it holds path by path, but is out of any policy's reach.
+            of knowing each scored path in advance: it holds path by path, but is out of any policy's reach. The
+            ending "-relaxation" says that it is for kinder physics than the simulator's, and so is lower still.
         ci95: The half-width of its interval, where it is a sample's mean.
     """
 

@@ -54,9 +54,13 @@ def text(scores: "Scores") -> str:
     lines = [title + (f", money in {unit_name}" if unit_name else ""), "", columns(rows), ""]
     if scores.bound:
         value = money(scores.bound.value, scores.bound.ci95 or math.nan)
-        lines.append(f"Lower bound: {value}, {BOUND_MEANINGS[scores.bound.kind]}. The gap is the cost over it.")
+        kind, _, relaxed = scores.bound.kind.partition("-")
+        meaning = BOUND_MEANINGS[kind] + (", on a relaxation of the physics" if relaxed else "")
+        lines.append(f"Lower bound: {value}, {meaning}. The gap is the cost over it.")
     correction = " Mean costs are corrected for the luck of the draw." if scores.luck_corrected else ""
     lines.append(f"± is a 95% interval; differences are paired.{correction}")
+    if scores.split == "historical":
+        lines.append("Stretches of one record overlap and are not independent, so the intervals are too narrow.")
     if scores.unfinished:
         lines.append(f"Interrupted before scoring {', '.join(scores.unfinished)}.")
     return "\n".join(lines)

@@ -8,17 +8,19 @@ import numpy as np
 
 from hydrogym.baselines import SDDP, Agent, Baseline
 from hydrogym.benchmarks import bounds
-from hydrogym.benchmarks.audit import Record, audit
+from hydrogym.benchmarks.audit import Transcript, audit
 from hydrogym.benchmarks.bounds import Bound
 from hydrogym.benchmarks.scores import Result, Scores
 from hydrogym.case import Case, CaseSource, load_case
+from hydrogym.case.records import Record, RecordSource, read_record
 from hydrogym.case.worth import worth
 from hydrogym.envs.rollout import Policy, Rollout, rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, SolverError, suggest
 from hydrogym.support.estimates import estimate
 from hydrogym.support.progress import Progress, notice
-from hydrogym.uncertainty.paths import Paths, draw_paths, require_seed, require_split
+from hydrogym.uncertainty.paths import Paths
+from hydrogym.uncertainty.splits import OWN_SPLITS, draw_paths, recorded_windows, require_seed, require_split
 from hydrogym.uncertainty.weather import weather_process
 
 BOUNDS = ("auto", "hindsight", "tree", "none")
@@ -34,6 +36,7 @@ def evaluate(
     seed: int = 0,
     *,
     split: str = "test",
+    record: RecordSource | None = None,
     bound: str = "auto",
     correct_luck: bool = True,
 ) -> Scores:
@@ -46,23 +49,27 @@ def evaluate(
         policies: By name: fitted baselines, Stable-Baselines3 models, functions of the observation, or `Agent`s.
         episodes: How many paths. They are episodes 0, 1, ... of `seed`.
         seed: Picks the paths.
-        split: The family of paths. Keep "test" for final figures, and tune on "validation".
+        split: The family of paths. Keep "test" for final figures, and tune on "validation". "continuous", "dry"
+            and "historical" test robustness; SDDP's bound and the luck correction do not hold on them.
+        record: The flows of the "historical" split. It has at most one episode for each year in which one can start.
         bound: "auto" takes the bound of an `SDDP` among the policies, and otherwise "hindsight". "tree" is the exact
             optimum of a small case. "none" skips it.
         correct_luck: Whether to narrow the intervals with the values of an `SDDP` among the policies.
     """
     case = load_case(case)
-    require_plan(case, episodes, seed, split, bound)
+    flows = None if record is None else read_record(record, case.time.step)
+    require_plan(case, episodes, seed, split, flows, bound)
     if not isinstance(policies, Mapping) or not policies:
         raise InputError('policies must be a dictionary with at least one entry, such as {"mine": agent}')
     players = {str(name): as_player(name, policy, case) for name, policy in policies.items()}
-    judge = max(
-        (each for each in players.values() if isinstance(each, SDDP)), key=lambda each: each.bound, default=None
-    )
+    judges = [each for each in players.values() if isinstance(each, SDDP) and split in OWN_SPLITS]
+    judge = max(judges, key=lambda each: (not each.is_risk_averse, each.bound), default=None)
+    if flows:
+        episodes = min(episodes, recorded_windows(case, flows).shape[1])
 
     def batches() -> Iterator[Paths]:
         for first in range(0, episodes, EPISODES_AT_ONCE):
-            yield draw_paths(case, split, seed, np.arange(first, min(first + EPISODES_AT_ONCE, episodes)))
+            yield draw_paths(case, split, seed, np.arange(first, min(first + EPISODES_AT_ONCE, episodes)), flows)
 
     limit = _bound(case, bound, judge, batches())
     results: dict[str, Result] = {}
@@ -77,13 +84,17 @@ def evaluate(
     return Scores(case.name, case.fingerprint, case.time.step, split, int(seed), limit, results, missing)
 
 
-def require_plan(case: Case, episodes: int, seed: int, split: str, bound: str) -> None:
+def require_plan(case: Case, episodes: int, seed: int, split: str, record: Record | None, bound: str) -> None:
     """Refuse a bad request before any long work."""
     most = MOST_EPISODE_STEPS // case.time.steps
     if isinstance(episodes, bool) or not isinstance(episodes, int | np.integer) or not 1 <= episodes <= most:
         raise InputError(f"episodes must be a whole number from 1 to {most:,}, not {episodes!r}")
     require_seed(seed)
-    require_split(split)
+    require_split(case, split, record)
+    if record:
+        recorded_windows(case, record)
+    if bound == "tree" and split not in OWN_SPLITS:
+        raise InputError(f"the tree's optimum is no bound on the {split} split; use hindsight")
     if bound not in BOUNDS:
         raise InputError(f"unknown bound {bound!r}: {suggest(str(bound), BOUNDS)}")
 
@@ -100,12 +111,14 @@ def as_player(name: str, policy: Any, case: Case) -> Policy:
 def _bound(case: Case, kind: str, judge: SDDP | None, batches: Iterator[Paths]) -> Bound | None:
     if kind == "none":
         return None
+    suffix = "-relaxation" if case.is_relaxed else ""
     if kind == "tree":
-        return Bound(bounds.tree_optimum(case), "tree")
-    if kind == "auto" and judge:
-        return Bound(judge.bound, "sddp")
+        return Bound(bounds.tree_optimum(case), f"tree{suffix}")
+    # A risk-adjusted bound is not one on the mean cost.
+    if kind == "auto" and judge and not judge.is_risk_averse:
+        return Bound(judge.bound, f"sddp{suffix}")
     mean, ci95, _ = estimate(np.concatenate([bounds.hindsight_costs(case, paths) for paths in batches]))
-    return Bound(mean, "hindsight", ci95)
+    return Bound(mean, f"hindsight{suffix}", ci95)
 
 
 def _score(
@@ -142,16 +155,18 @@ def _fill(played: Rollout) -> Floats:
     """Stored energy as a share of what all reservoirs hold, by step and episode."""
     nodes = played.case.reservoir
     weights = np.array([worth(played.case).per_price[node.name] for node in nodes])
-    return played.storage @ weights / (weights @ [node.size for node in nodes] or 1.0)
+    return (
+        (played.storage - [node.floor for node in nodes]) @ weights / (weights @ [node.useful for node in nodes] or 1.0)
+    )
 
 
-def record_of(played: Rollout) -> Record:
+def transcript(played: Rollout) -> Transcript:
     weather = dict(zip(weather_process(played.case).entries, played.paths.weather.transpose(2, 0, 1), strict=True))
-    return Record(weather, played.storage, played.cost, played.unserved_mwh, played.details)
+    return Transcript(weather, played.storage, played.cost, played.unserved_mwh, played.details)
 
 
 def _require_sound(name: str, played: Rollout) -> None:
-    if faults := audit(played.case, record_of(played)):
+    if faults := audit(played.case, transcript(played)):
         raise SolverError(
             f"the audit of {name} failed, so no score is given; check the case for numbers in the wrong unit, and "
             "otherwise report this as a bug:\n" + "\n".join(faults[:5])

@@ -1,19 +1,23 @@
 """Checks that span several components. Each yields where a problem is, and what to do about it."""
 
+import math
 from collections.abc import Iterator
 from graphlib import CycleError
 
 from hydrogym.case.fields import Component
 from hydrogym.case.rivers import downstream_first
+from hydrogym.case.series import together
 from hydrogym.case.system import Case
-from hydrogym.case.water import WATER
+from hydrogym.case.water import WATER, require_cover
 from hydrogym.support.errors import suggest
 
 Location = tuple[str | int, ...]
 Problem = tuple[Location, str]
 
+STEEPEST_PENALTY = 10
+
 # For each field that names another component, the kinds that it may name.
-NODES = ("reservoir",)
+NODES = ("reservoir", "junction")
 REFERENCES: dict[str, tuple[str, ...]] = {
     "area": ("area",),
     "from_area": ("area",),
@@ -21,12 +25,14 @@ REFERENCES: dict[str, tuple[str, ...]] = {
     "source": NODES,
     "releases_to": NODES,
     "spills_to": NODES,
+    "price_index": ("price_index",),
 }
 
 
 def problems(case: Case) -> list[Problem]:
     # The later checks follow names, so those must be right first.
-    return [*_repeated_names(case), *_unknown_names(case)] or [*_mixed_units(case), *_river_loops(case)]
+    found = [*_repeated_names(case), *_unknown_names(case), *_unknown_sites(case)]
+    return [*_load_blocks(case), *(found or [*_mixed_units(case), *_waterways(case), *_river_loops(case)])]
 
 
 def _components(case: Case) -> Iterator[tuple[str, int, Component]]:
@@ -40,7 +46,7 @@ def _names(case: Case, kinds: tuple[str, ...]) -> list[str]:
 
 
 def _repeated_names(case: Case) -> Iterator[Problem]:
-    seen = set()
+    seen: set[tuple[object, str]] = {("price_index", name) for name in getattr(case.inflow, "price_factors", ())}
     for kind, index, entry in _components(case):
         key = (NODES if kind in NODES else kind, entry.name)
         if key in seen:
@@ -56,29 +62,85 @@ def _unknown_names(case: Case) -> Iterator[Problem]:
         for field, name in entry
         if field in REFERENCES and name is not None
     ]
-    if case.inflow:
-        uses += [(("inflow", field), site, NODES) for field, site, _ in case.inflow.stated_sites()]
+    known["price_index",] = list(case.price_factors)
     for location, name, kinds in uses:
         if name not in known[kinds]:
             yield location, f"there is no {' or '.join(kinds)} {name!r}: {suggest(name, known[kinds])}"
 
 
+def _unknown_sites(case: Case) -> Iterator[Problem]:
+    stated = {site: field for field, site, _ in case.inflow.stated_sites()} if case.inflow else {}
+    used = {site for node in case.nodes for site in node.sites}
+    for site, field in stated.items():
+        if site not in used:
+            yield (
+                ("inflow", field),
+                f"no reservoir or junction takes the inflow of {site!r}: {suggest(site, sorted(used))}",
+            )
+    for kind, index, entry in _components(case):
+        for site in getattr(entry, "inflow_shares", ()):
+            if site not in stated:
+                yield (kind, index, "inflow_shares"), f"the inflow model has no site {site!r}: {suggest(site, stated)}"
+
+
 def _mixed_units(case: Case) -> Iterator[Problem]:
-    units = {node.name: node.units for node in case.reservoir}
+    units = {node.name: node.units for node in case.nodes}
     for kind, index, entry in _components(case):
         source = entry.name if kind in NODES else getattr(entry, "source", None)
         for field, name in entry:
             if source and REFERENCES.get(field) == NODES and name and units[name] != units[source]:
                 yield (kind, index, field), f"{source!r} and {name!r} differ in units; state both in water or energy"
+        if source and kind in ("pump", "canal", "irrigation") and units[source] != WATER:
+            yield (kind, index), f"{source!r} is stated in energy; state it in water"
     for index, plant in enumerate(case.hydro):
-        if units[plant.source] == WATER and plant.mw_per_m3s is None:
-            yield ("hydro", index), f"needs mw_per_m3s, because {plant.source!r} is stated in water"
-        if units[plant.source] != WATER and (plant.mw_per_m3s or plant.max_flow_m3s):
+        if units[plant.source] == WATER and not (plant.mw_per_m3s or plant.flow_curve):
+            yield ("hydro", index), f"needs mw_per_m3s or flow_curve, because {plant.source!r} is stated in water"
+        if units[plant.source] != WATER and (plant.mw_per_m3s or plant.max_flow_m3s or not plant.is_linear):
             yield ("hydro", index), f"{plant.source!r} is stated in energy; give the plant only max_mw"
     for field, site, stated in case.inflow.stated_sites() if case.inflow else ():
-        if stated != units[site]:
-            proper = field.removesuffix(stated.flow) + units[site].flow
-            yield ("inflow", field), f"{site!r} is stated in {units[site].volume}; move it to {proper}"
+        for node in case.nodes:
+            if site in node.sites and stated != node.units:
+                proper = field.removesuffix(stated.flow) + node.units.flow
+                yield ("inflow", field), f"{node.name!r} is stated in {node.units.volume}; move {site!r} to {proper}"
+
+
+def _waterways(case: Case) -> Iterator[Problem]:
+    reservoirs = {node.name: node for node in case.reservoir}
+    for index, plant in enumerate(case.hydro):
+        if plant.head_curve and plant.source not in reservoirs:
+            yield ("hydro", index), f"{plant.source!r} is a junction, whose head does not change; remove head_curve"
+        elif plant.head_curve:
+            try:
+                require_cover("head_curve", plant.head_curve, reservoirs[plant.source])
+            except ValueError as error:
+                yield ("hydro", index), str(error)
+    for index, pump in enumerate(case.pump):
+        for plant in case.hydro:
+            if (plant.source, plant.releases_to) == (
+                pump.releases_to,
+                pump.source,
+            ) and plant.mw_per_flow > pump.mw_per_m3s:
+                yield ("pump", index), f"takes less power than {plant.name!r} makes of its water; raise mw_per_m3s"
+    for index, use in enumerate(case.irrigation):
+        if (exponent := use.top_exponent(case.time.hours)) > STEEPEST_PENALTY:
+            least = (use.deficit_scale_hm3 or 0) * exponent / STEEPEST_PENALTY
+            yield ("irrigation", index), f"the penalty is too steep to solve; raise deficit_scale_hm3 above {least:.4g}"
+
+
+def _load_blocks(case: Case) -> Iterator[Problem]:
+    for step, shares in together(*(block.share for block in case.load_block)) if case.load_block else ():
+        if min(shares) == 0 or not math.isclose(sum(shares), 1, abs_tol=2e-4):
+            yield (
+                ("load_block",),
+                f"the shares add up to {sum(shares):g} in step {step}; make them positive with a sum of 1",
+            )
+            break
+    for index, area in enumerate(case.area):
+        if any(len(row) != len(case.load_block) or min(row) < 0 for row in area.demand_factors or ()):
+            yield (
+                ("area", index, "demand_factors"),
+                f"give a factor from 0 for each of {len(case.load_block)} load blocks",
+            )
 
 
 def _river_loops(case: Case) -> Iterator[Problem]:

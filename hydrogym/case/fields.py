@@ -2,15 +2,17 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
-from hydrogym.support.errors import suggest
+from hydrogym.support.errors import InputError, suggest
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=1)]
+Flag = Annotated[bool, Field(strict=True)]
+Whole = Annotated[int, Field(strict=True, ge=0)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Name = Annotated[str, Field(strict=True, min_length=1, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
@@ -33,3 +35,12 @@ class Section(BaseModel):
 class Component(Section):
     name: Name
     """Unique among components of its kind."""
+
+
+def valid_setting(owner: str, name: str, kind: Any, value: Any) -> Any:
+    """An argument, checked against its annotation as a case's fields are."""
+    try:
+        return TypeAdapter(kind).validate_python(value.tolist() if hasattr(value, "tolist") else value)
+    except ValidationError as error:
+        problem = error.errors()[0]["msg"].replace("Input should", "must")
+        raise InputError(f"{owner}: {name} {problem}, not {value!r}") from None

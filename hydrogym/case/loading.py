@@ -21,6 +21,7 @@ from hydrogym.support.files import PathLike
 CaseSource = Case | PathLike | Mapping[str, Any]
 COMPONENT_KINDS = [kind for kind, field in Case.model_fields.items() if Ellipsis in get_args(field.annotation)]
 TEXT_FIELDS = {"name", *checks.REFERENCES}
+FLAGS = {"true": True, "false": False, "yes": True, "no": False}
 
 
 def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
@@ -38,11 +39,17 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
     if isinstance(source, Mapping):
         return _Document(copy.deepcopy(dict(source)), "the case", Path()).to_case(overrides or {})
     path = find_case(source)
+    return _Document(_read_toml(path), str(path), path.parent).to_case(overrides or {})
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
     try:
         content = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}; correct that line") from error
-    return _Document(content, str(path), path.parent).to_case(overrides or {})
+    if isinstance(stated := content.get("format"), int) and stated > FORMAT:
+        raise InputError(f"{path} has format {stated}, and this hydrogym reads {FORMAT}; upgrade hydrogym")
+    return content
 
 
 def find_case(source: PathLike) -> Path:
@@ -69,17 +76,15 @@ class _Document:
         self.origin = origin
         self.folder = folder
         self.tables: dict[str, Table] = {}
+        self.inflow_file: Path | None = None
 
     def to_case(self, overrides: Mapping[str, Any]) -> Case:
-        stated = self.content.get("format")
-        if isinstance(stated, int) and stated > FORMAT:
-            raise InputError(f"{self.origin} has format {stated}, and this hydrogym reads {FORMAT}; upgrade hydrogym")
         written_time = self.content.get("time")
         written_steps = written_time.get("steps", 0) if isinstance(written_time, dict) else 0
-        self._read_component_tables()
+        self._read_other_files()
         for path, value in overrides.items():
             set_field(self.content, path, value)
-        self._read_component_tables()
+        self._read_other_files()
         if "time" not in self.content:
             raise self._error([(("time",), "is missing; add a [time] table with start, step and steps")])
         try:
@@ -94,7 +99,10 @@ class _Document:
             raise self._error(problems)
         return case
 
-    def _read_component_tables(self) -> None:
+    def _read_other_files(self) -> None:
+        if isinstance(self.content.get("inflow"), str):
+            self.inflow_file = self.folder / self.content["inflow"]
+            self.content["inflow"] = _read_toml(self.inflow_file).get("inflow", {})
         for kind in COMPONENT_KINDS:
             if isinstance(self.content.get(kind), str):
                 table = self.tables[kind] = read_table(self.folder / self.content[kind])
@@ -112,8 +120,12 @@ class _Document:
             parts[:2] = [f"{kind} {name!r}" if name else f"{kind} number {index + 1}"]
             if kind in self.tables and index < len(self.tables[kind].lines):
                 origin = f"{self.tables[kind].path}, line {self.tables[kind].lines[index]}"
-        elif len(parts) > 1 and parts[0] == "inflow" and parts[1] == self.content["inflow"].get("model"):
-            del parts[1]
+            if len(parts) > 1 and isinstance(entry, dict) and parts[1] == entry.get("model"):
+                del parts[1]
+        elif parts and parts[0] == "inflow":
+            origin = str(self.inflow_file or origin)
+            if len(parts) > 1 and parts[1] == self.content["inflow"].get("model"):
+                del parts[1]
         return ", ".join([origin, *(f"entry {part + 1}" if isinstance(part, int) else part for part in parts)])
 
 
@@ -145,8 +157,10 @@ def _component(table: Table, row: int) -> dict[str, Any]:
     for heading in filter(None, table.headings):
         column = table.find(heading)
         field, cell = fold(heading), table.rows[row][column]
-        if cell:
-            entry[field] = cell if field in TEXT_FIELDS or ":" in cell else table.number(row, column)
+        if cell and (field in TEXT_FIELDS or ":" in cell):
+            entry[field] = cell
+        elif cell:
+            entry[field] = FLAGS[cell.casefold()] if cell.casefold() in FLAGS else table.number(row, column)
     return entry
 
 

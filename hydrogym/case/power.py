@@ -1,4 +1,4 @@
-"""The electrical side of a case: areas, lines and thermal units."""
+"""The electrical side of a case: areas and their load, lines, thermal units and markets."""
 
 import math
 from typing import Self
@@ -6,7 +6,15 @@ from typing import Self
 from pydantic import model_validator
 
 from hydrogym.case.fields import Component, Name, NonNegative, Section, Share
-from hydrogym.case.series import ZERO, AmountSeries, NumberSeries, require_order
+from hydrogym.case.series import ONE, ZERO, AmountSeries, NumberSeries, RowSeries, ShareSeries, require_order
+
+
+class LoadBlock(Component):
+    """A part of each step with its own level of demand, such as the peak hours."""
+
+    share: ShareSeries
+    """Of the step's hours."""
+    demand_factor: AmountSeries = ONE
 
 
 class DeficitTier(Section):
@@ -19,6 +27,8 @@ class Area(Component):
     """A place where supply must meet demand."""
 
     demand_mw: AmountSeries = ZERO
+    demand_factors: RowSeries | None = None
+    """One for each load block, in place of the blocks' own."""
     deficit_cost_per_mwh: NonNegative | None = None
     """The price of unserved energy. An area with demand needs this or `deficit_tiers`."""
     deficit_tiers: tuple[DeficitTier, ...] = ()
@@ -53,6 +63,8 @@ class Line(Component):
     reverse_max_mw: AmountSeries | None = None
     """The limit in the other direction. By default, `max_mw`."""
     cost_per_mwh: NonNegative = 0.0
+    loss_share: Share = 0.0
+    """Of what is sent. Limits and cost apply to what is sent."""
 
     @model_validator(mode="after")
     def _joins_two_areas(self) -> Self:
@@ -69,8 +81,25 @@ class Thermal(Component):
     must_run_mw: AmountSeries = ZERO
     """Output that it gives whatever the price."""
     cost_per_mwh: NumberSeries
+    price_index: Name | None = None
+    maintenance_share: ShareSeries = ZERO
+    """The part of its capacity, and of its must-run output, that is out by plan."""
+    forced_outage_rate: Share = 0.0
+    """The chance that it is out for a whole step. That is seen before the step's decision."""
 
     @model_validator(mode="after")
     def _limits_are_ordered(self) -> Self:
         require_order("must_run_mw", self.must_run_mw, "max_mw", self.max_mw)
         return self
+
+
+class Market(Component):
+    """An exchange where energy is bought and sold at a price that the system does not move."""
+
+    area: Name
+    price_per_mwh: NumberSeries
+    price_index: Name | None = None
+    max_buy_mw: AmountSeries = ZERO
+    max_sell_mw: AmountSeries = ZERO
+    fee_per_mwh: NonNegative = 0.0
+    """Paid on what is bought and on what is sold."""

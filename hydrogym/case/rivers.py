@@ -8,16 +8,21 @@ from hydrogym.case.system import Case
 
 @dataclass(frozen=True)
 class Route:
-    """One way for water to leave a node. `to` is None where it leaves the system."""
+    """One way for water to run down from a node. `to` is None where it leaves the system."""
 
     source: str
     to: str | None
     mw_per_flow: float = 0.0
+    arriving_share: float = 1.0
 
 
 def routes(case: Case) -> list[Route]:
-    spills = [Route(node.name, node.spills_to) for node in case.reservoir]
-    return spills + [Route(plant.source, plant.releases_to, plant.mw_per_flow) for plant in case.hydro]
+    return [
+        *(Route(node.name, node.spills_to) for node in case.nodes),
+        *(Route(plant.source, plant.releases_to, plant.mw_per_flow) for plant in case.hydro),
+        *(Route(canal.source, canal.releases_to, 0.0, 1 - canal.loss_share) for canal in case.canal),
+        *(Route(use.source, use.releases_to, 0.0, use.return_share) for use in case.irrigation),
+    ]
 
 
 def downstream_first(case: Case) -> list[str]:

@@ -10,18 +10,18 @@ from hydrogym.case.worth import worth
 
 def summary(case: Case) -> dict[str, Any]:
     steps = range(case.time.steps)
-    demand = [sum(area.demand_mw[step] for area in case.area) for step in steps]
+    demand = [sum(mw) for step in steps for mw in zip(*(case.demand(area, step) for area in case.area), strict=True)]
     return {
         "case": case.name,
         "fingerprint": case.fingerprint,
         "steps": case.time.steps,
         "step": case.time.step,
         "components": {kind: len(getattr(case, kind)) for kind in COMPONENT_KINDS if getattr(case, kind)},
-        "mean_demand_mw": fmean(demand, case.time.hours),
+        "mean_demand_mw": fmean(demand, [hours for step in steps for hours in case.load_hours(step)]),
         "peak_demand_mw": max(demand),
         "thermal_mw": sum(max(unit.max_mw) for unit in case.thermal),
-        "hydro_mw": sum(plant.mw_per_flow * max(map(plant.max_flow, set(case.first_alike))) for plant in case.hydro),
-        "storage_mwh": sum(node.size * worth(case).energy[node.name] for node in case.reservoir),
+        "hydro_mw": sum(max(map(plant.max_output, set(case.first_alike))) for plant in case.hydro),
+        "storage_mwh": sum(node.useful * worth(case).energy[node.name] for node in case.reservoir),
         "inflow_model": case.inflow.model if case.inflow else None,
     }
 

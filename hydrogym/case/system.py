@@ -10,10 +10,12 @@ from pydantic import Field
 
 from hydrogym.case.fields import Name, Section
 from hydrogym.case.inflow import Inflow
-from hydrogym.case.power import Area, Line, Thermal
+from hydrogym.case.power import Area, Line, LoadBlock, Market, Thermal
+from hydrogym.case.prices import PriceIndex
 from hydrogym.case.series import Series
 from hydrogym.case.time import Time
-from hydrogym.case.water import Hydro, Reservoir
+from hydrogym.case.water import Junction, Node, Reservoir
+from hydrogym.case.waterways import Canal, Hydro, Irrigation, Pump
 
 FORMAT = 1
 
@@ -29,11 +31,47 @@ class Case(Section):
     description: str = ""
     time: Time
     area: tuple[Area, ...] = Field(min_length=1)
+    load_block: tuple[LoadBlock, ...] = ()
     line: tuple[Line, ...] = ()
     thermal: tuple[Thermal, ...] = ()
+    market: tuple[Market, ...] = ()
     reservoir: tuple[Reservoir, ...] = ()
+    junction: tuple[Junction, ...] = ()
     hydro: tuple[Hydro, ...] = ()
+    pump: tuple[Pump, ...] = ()
+    canal: tuple[Canal, ...] = ()
+    irrigation: tuple[Irrigation, ...] = ()
     inflow: Inflow | None = None
+    price_index: tuple[PriceIndex, ...] = ()
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        return (*self.reservoir, *self.junction)
+
+    @property
+    def price_factors(self) -> dict[str, Series[tuple[float, ...]]]:
+        """The values that each price index can take, whether it stands alone or moves with the inflow."""
+        return getattr(self.inflow, "price_factors", {}) | {index.name: index.factors for index in self.price_index}
+
+    @property
+    def is_relaxed(self) -> bool:
+        """Whether solvers see a relaxation of the physics, which is kinder than what the simulator charges."""
+        return not all(plant.is_convex for plant in self.hydro) or any(use.deficit_scale_hm3 for use in self.irrigation)
+
+    @cached_property
+    def has_curved_plants(self) -> bool:
+        return not all(plant.is_linear for plant in self.hydro)
+
+    def load_hours(self, step: int) -> list[float]:
+        shares = [block.share[step] for block in self.load_block] or [1.0]
+        return [self.time.hours[step] * share / sum(shares) for share in shares]
+
+    def demand(self, area: Area, step: int) -> list[float]:
+        """MW by load block."""
+        factors = (
+            area.demand_factors[step] if area.demand_factors else [each.demand_factor[step] for each in self.load_block]
+        )
+        return [area.demand_mw[step] * factor for factor in factors or [1.0]]
 
     def to_dict(self) -> dict[str, Any]:
         """The case as plain data with every table read in, which `load_case` accepts."""
@@ -48,7 +86,8 @@ class Case(Section):
     @cached_property
     def first_alike(self) -> tuple[int, ...]:
         """For each step, the first step with the same length and the same data. Such steps share one model."""
-        changing = [series for key, value in self if key != "inflow" for series in _changing_series(value)]
+        physics = [value for key, value in self if key not in ("inflow", "price_index")]
+        changing = list(_changing_series(tuple(physics)))
         first: dict[tuple[Any, ...], int] = {}
         return tuple(
             first.setdefault((hours, *(series[step] for series in changing)), step)

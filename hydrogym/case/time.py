@@ -13,6 +13,11 @@ STEP_HOURS = {"week": 168, "day": 24, "hour": 1, "30min": 0.5, "15min": 0.25}
 MAX_STEPS = 100_000
 
 
+def week_of(day: date) -> int:
+    """From 0. The last of the 52 weeks takes the year's spare days."""
+    return min((day.timetuple().tm_yday - 1) // 7, 51)
+
+
 class Time(Section):
     start: datetime
     """The date, or date and time, at which the first step begins."""
@@ -71,8 +76,12 @@ class Time(Section):
 
     @cached_property
     def weeks(self) -> tuple[int, ...]:
-        """Each step's week of the year, from 0. The last of the 52 weeks takes the year's spare days."""
-        return tuple(min((middle.timetuple().tm_yday - 1) // 7, 51) for middle in self.middles)
+        return tuple(map(week_of, self.middles))
+
+    @property
+    def first_season(self) -> int:
+        """The first step's month if steps are months, and otherwise its week."""
+        return (self.months if self.step == "month" else self.weeks)[0]
 
     @cached_property
     def phases(self) -> tuple[float, ...]:

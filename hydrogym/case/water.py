@@ -1,17 +1,19 @@
-"""The water side of a case: reservoirs and hydro plants, in water or in energy units."""
+"""The nodes of a river: reservoirs, in water or in energy units, and junctions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 from pydantic import model_validator
 
-from hydrogym.case.fields import Component, Name, NonNegative, Positive
-from hydrogym.case.series import AmountSeries, Series, require_order
+from hydrogym.case.curves import Curve, Points, is_concave, never_falls
+from hydrogym.case.fields import Component, Flag, Name, NonNegative, Number
+from hydrogym.case.series import ZERO, AmountSeries, NumberSeries, Series, require_order
 
 
 @dataclass(frozen=True)
 class Units:
-    """How a reservoir's contents are measured. `volume` and `flow` are the endings of field names."""
+    """How a node's contents are measured. `volume` and `flow` are the endings of field names."""
 
     volume: str
     flow: str
@@ -22,37 +24,100 @@ WATER = Units("hm3", "m3s", 0.0036)
 ENERGY = Units("mwh", "mw", 1.0)
 
 
-class Reservoir(Component):
-    """A store of water. An aggregated one is stated in energy, with `_mwh` for `_hm3`."""
+class Node(Component):
+    """A place where water balances."""
 
-    capacity_hm3: AmountSeries | None = None
-    capacity_mwh: AmountSeries | None = None
-    initial_hm3: NonNegative | None = None
-    initial_mwh: NonNegative | None = None
+    inflow_shares: dict[Name, Number] = {}
+    """Its inflow as a weighted sum of the inflow model's sites. By default, the site of its own name."""
     spills_to: Name | None = None
     """By default, out of the system."""
     spill_cost_per_hm3: NonNegative | None = None
-    spill_cost_per_mwh: NonNegative | None = None
+    max_spill_m3s: AmountSeries | None = None
+    overflow_cost_per_hm3: NonNegative | None = None
+    """The further price of spill above its limit."""
+    min_outflow_m3s: AmountSeries | None = None
+    """Through turbines and spillway together."""
+    low_outflow_cost_per_hm3: NonNegative | None = None
+
+    @property
+    def units(self) -> Units:
+        return WATER
+
+    @property
+    def sites(self) -> dict[str, float]:
+        return self.inflow_shares or {self.name: 1.0}
+
+    def in_volume(self, field: str) -> Any:
+        """A field whose name ends in the node's unit of volume."""
+        return getattr(self, f"{field}_{self.units.volume}")
+
+    def in_flow(self, field: str) -> Any:
+        return getattr(self, f"{field}_{self.units.flow}")
+
+    @property
+    def spill_cost(self) -> float:
+        return self.in_volume("spill_cost_per") or 0.0
+
+
+class Junction(Node):
+    """A node that stores nothing from step to step: a confluence, a weir, or a run-of-river plant's intake."""
+
+    pondage: Flag = False
+    """Whether it can shift water between the load blocks of a step."""
+
+
+class Reservoir(Node):
+    """A store of water. An aggregated one is stated in energy, with `_mwh` for `_hm3` and `_mw` for `_m3s`."""
+
+    capacity_hm3: AmountSeries | None = None
+    initial_hm3: NonNegative | None = None
+    min_hm3: AmountSeries | None = None
+    """Its lowest value is dead storage. Where it is higher, it is a limit with a price."""
+    low_storage_cost_per_hm3: NonNegative | None = None
+    """For each step that ends below the minimum."""
     end_value_per_hm3: NonNegative | None = None
     """(initial - final) * value is added to the last step's cost."""
+    end_value_curve: Curve | None = None
+    """Instead, the worth of all the water left, as a concave function of the storage."""
+    evaporation_mm_per_day: NumberSeries | None = None
+    surface_km2: tuple[NonNegative, NonNegative] | None = None
+    """When empty and when full."""
+
+    capacity_mwh: AmountSeries | None = None
+    initial_mwh: NonNegative | None = None
+    min_mwh: AmountSeries | None = None
+    low_storage_cost_per_mwh: NonNegative | None = None
     end_value_per_mwh: NonNegative | None = None
+    spill_cost_per_mwh: NonNegative | None = None
+    max_spill_mw: AmountSeries | None = None
+    overflow_cost_per_mwh: NonNegative | None = None
+    min_outflow_mw: AmountSeries | None = None
+    low_outflow_cost_per_mwh: NonNegative | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.capacity_hm3 is None and self.capacity_mwh is None:
             raise ValueError("needs capacity_hm3, or capacity_mwh if it is stated in energy")
-        other = WATER if self.units is ENERGY else ENERGY
+        foreign = ("_hm3", "_m3s", "_km2", "_per_day") if self.units is ENERGY else ("_mwh", "_mw")
         volume = self.units.volume
         for field, value in self:
-            if value is not None and field.endswith((f"_{other.volume}", f"_{other.flow}")):
+            if value is not None and field.endswith(foreign):
                 raise ValueError(f"mixes {field} with capacity_{volume}; state a reservoir in water or in energy")
-        if self._stated("initial") is None:
+        if self.in_volume("initial") is None:
             raise ValueError(f"needs initial_{volume}")
-        require_order(f"initial_{volume}", Series((self.initial,)), f"capacity_{volume}", Series((self.size,)))
+        initial = Series((self.initial,))
+        require_order(f"min_{volume}", self.minimum, f"capacity_{volume}", self.capacity)
+        require_order(f"initial_{volume}", initial, f"capacity_{volume}", Series((self.size,)))
+        require_order(f"min_{volume}", Series((min(self.minimum),)), f"initial_{volume}", initial)
+        if (self.evaporation_mm_per_day is None) != (self.surface_km2 is None):
+            raise ValueError("evaporation needs both evaporation_mm_per_day and surface_km2")
+        if curve := self.end_value_curve:
+            if self.in_volume("end_value_per") is not None:
+                raise ValueError(f"give end_value_per_{volume} or end_value_curve, not both")
+            if not (is_concave(curve) and never_falls(curve)):
+                raise ValueError("end_value_curve must never fall, and never grow steeper")
+            require_cover("end_value_curve", curve, self)
         return self
-
-    def _stated(self, field: str) -> Any:
-        return getattr(self, f"{field}_{self.units.volume}")
 
     @property
     def units(self) -> Units:
@@ -60,47 +125,37 @@ class Reservoir(Component):
 
     @property
     def capacity(self) -> Series[float]:
-        return self._stated("capacity")
+        return self.in_volume("capacity")
 
     @property
+    def minimum(self) -> Series[float]:
+        return self.in_volume("min") or ZERO
+
+    @cached_property
     def size(self) -> float:
         """The largest capacity of any step."""
         return max(self.capacity)
 
+    @cached_property
+    def floor(self) -> float:
+        """The dead storage, which can never be drawn."""
+        return min(self.minimum)
+
+    @property
+    def useful(self) -> float:
+        return self.size - self.floor
+
     @property
     def initial(self) -> float:
-        return self._stated("initial")
+        return self.in_volume("initial")
 
     @property
-    def spill_cost(self) -> float:
-        return self._stated("spill_cost_per") or 0.0
-
-    @property
-    def end_value(self) -> float:
-        return self._stated("end_value_per") or 0.0
+    def end_values(self) -> Points:
+        """The worth of the water left at the end, by storage."""
+        top = self.size or 1.0
+        return self.end_value_curve or ((0.0, 0.0), (top, top * (self.in_volume("end_value_per") or 0.0)))
 
 
-class Hydro(Component):
-    """A plant that turns a reservoir's release into power. On a reservoir in energy it has only `max_mw`."""
-
-    area: Name
-    source: Name
-    releases_to: Name | None = None
-    """By default, out of the system."""
-    max_flow_m3s: AmountSeries | None = None
-    mw_per_m3s: Positive | None = None
-    max_mw: AmountSeries | None = None
-
-    @model_validator(mode="after")
-    def _has_a_limit(self) -> Self:
-        if self.max_flow_m3s is None and self.max_mw is None:
-            raise ValueError("needs max_flow_m3s or max_mw")
-        return self
-
-    @property
-    def mw_per_flow(self) -> float:
-        return self.mw_per_m3s or 1.0
-
-    def max_flow(self, step: int) -> float:
-        by_flow = self.max_flow_m3s[step] if self.max_flow_m3s else float("inf")
-        return min(by_flow, self.max_mw[step] / self.mw_per_flow) if self.max_mw else by_flow
+def require_cover(field: str, curve: Points, reservoir: Reservoir) -> None:
+    if curve[0][0] > reservoir.floor or curve[-1][0] < reservoir.size:
+        raise ValueError(f"{field} must cover storage from {reservoir.floor:g} to {reservoir.size:g}; extend it")

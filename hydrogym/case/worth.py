@@ -1,17 +1,22 @@
 """What energy and water can be worth in a case. These figures price the slacks and scale actions and rewards."""
 
+import math
 import statistics
 from dataclasses import dataclass
 from functools import lru_cache
 
+from hydrogym.case.curves import segments
 from hydrogym.case.rivers import downstream_first, routes
 from hydrogym.case.system import Case
+from hydrogym.case.water import Node, Reservoir
+
+LIMITS = {"overflow": "max_spill", "low_outflow": "min_outflow"}
 
 
 @dataclass(frozen=True)
 class Worth:
     typical_price: float
-    """Per MWh: the median price of the thermal units that can vary their output."""
+    """Per MWh: the median price of the thermal units that can vary their output, and of the markets."""
     top_price: float
     """Per MWh: the highest price in the case."""
     typical_step_cost: float
@@ -19,40 +24,84 @@ class Worth:
     """For each node, the MWh that one unit of its water makes on its best way down."""
     per_price: dict[str, float]
     """For each node, what a unit of its water is worth at a price of 1 per MWh."""
-    ceiling: dict[str, float]
-    """For each node, the most that one unit of its water can save."""
+    breach_price: dict[tuple[str, str], float]
+    """By node and kind of breach ("overflow", "low_outflow", "low_storage"), the price of a unit."""
     shortfall_price: dict[str, float]
-    """For each node, the price of a unit that a negative inflow takes and that is not there."""
+    """For each node, the price of a unit that a withdrawal takes and that is not there. No use of water pays it."""
 
 
 @lru_cache(maxsize=32)
 def worth(case: Case) -> Worth:
-    prices = [tier.cost_per_mwh for area in case.area for tier in area.tiers]
-    prices += [abs(price) for unit in case.thermal for price in unit.cost_per_mwh]
-    top = max(prices, default=0.0) or 1.0
-    flexible = [max(unit.cost_per_mwh) for unit in case.thermal if unit.max_mw != unit.must_run_mw]
-    typical = statistics.median([price for price in flexible if price > 0] or [top / 4])
-
-    nodes = {node.name: node for node in case.reservoir}
-    ways = routes(case)
-    energy: dict[str, float] = {}
-    for name in downstream_first(case):
-        per_volume = 1 / nodes[name].units.volume_per_flow_hour
-        leaving = [way for way in ways if way.source == name]
-        energy[name] = max(way.mw_per_flow * per_volume + (energy[way.to] if way.to else 0.0) for way in leaving)
-
-    ceiling: dict[str, float] = {}
+    typical, top = _prices(case)
+    energy = _energy(case)
+    per_price: dict[str, float] = {}
+    breach: dict[tuple[str, str], float] = {}
     shortfall: dict[str, float] = {}
-    for units in {node.units for node in nodes.values()}:
-        alike = [node for node in nodes.values() if node.units == units]
-        other_uses = max(node.end_value for node in alike) + sum(node.spill_cost for node in alike)
+    for units in {node.units for node in case.nodes}:
+        nodes = [node for node in case.nodes if node.units == units]
+        names = [node.name for node in nodes]
+        end_value = max((segments(node.end_values)[0][1] for node in nodes if isinstance(node, Reservoir)), default=0.0)
+        uses = [use for use in case.irrigation if use.source in names]
+        for name in names:
+            # Water that is worth more for other uses than for power counts as that much more energy.
+            other = end_value if energy[name] else max([end_value, *(use.deficit_cost_per_hm3 for use in uses)])
+            per_price[name] = max(energy[name], (energy[name] + other / top) / 1.2) or 1.0
+        default = 2 * top * max(map(per_price.__getitem__, names))
+        breach |= {(node.name, kind): price for node in nodes for kind, price in _breaches(node, default).items()}
+
         # Twice the top price leaves room for losses and charges between a plant and the demand it serves.
-        ceiling |= {node.name: 2 * top * energy[node.name] + other_uses or top for node in alike}
-        shortfall |= dict.fromkeys((node.name for node in alike), 2 * max(ceiling[node.name] for node in alike))
+        ceiling = 2 * top * max(map(energy.__getitem__, names)) + end_value + sum(node.spill_cost for node in nodes)
+        ceiling += sum(use.deficit_cost_per_hm3 * math.exp(use.top_exponent(case.time.hours)) for use in uses)
+        ceiling += sum(price for (name, kind), price in breach.items() if name in names and kind != "low_storage")
+        every_step = [
+            breach.get((name, "low_storage"), 0.0) + 2 * top * _held_energy(case, name, energy) for name in names
+        ]
+        shortfall |= dict.fromkeys(names, 2 * (ceiling + case.time.steps * max(every_step) or top))
 
     demand = sum(statistics.fmean(area.demand_mw) for area in case.area)
-    size = demand or sum(plant.max_flow(0) * plant.mw_per_flow for plant in case.hydro) or 1.0
+    size = demand or sum(plant.max_output(0) for plant in case.hydro) or 1.0
     step_cost = 0.1 * typical * size * statistics.fmean(case.time.hours)
-    # Water that is worth more for other uses than for power counts as that much more energy.
-    per_price = {name: max(energy[name], (ceiling[name] / top - energy[name]) / 1.2) for name in nodes}
-    return Worth(typical, top, step_cost, energy, per_price, ceiling, shortfall)
+    return Worth(typical, top, step_cost, energy, per_price, breach, shortfall)
+
+
+def _prices(case: Case) -> tuple[float, float]:
+    factors = {name: max(abs(each) for row in rows for each in row) for name, rows in case.price_factors.items()}
+    offers = [(unit.cost_per_mwh, unit.price_index, 0.0) for unit in case.thermal]
+    offers += [(market.price_per_mwh, market.price_index, market.fee_per_mwh) for market in case.market]
+    prices = [tier.cost_per_mwh for area in case.area for tier in area.tiers]
+    prices += [max(map(abs, price)) * factors.get(index or "", 1.0) + fee for price, index, fee in offers]
+    top = max(prices, default=0.0) or 1.0
+    flexible = [max(unit.cost_per_mwh) for unit in case.thermal if unit.max_mw != unit.must_run_mw]
+    flexible += [statistics.fmean(market.price_per_mwh) for market in case.market]
+    return statistics.median([price for price in flexible if price > 0] or [top / 4]), top
+
+
+def _energy(case: Case) -> dict[str, float]:
+    per_volume = {node.name: 1 / node.units.volume_per_flow_hour for node in case.nodes}
+    ways, energy = routes(case), dict[str, float]()
+    for name in downstream_first(case):
+        energy[name] = max(
+            way.mw_per_flow * per_volume[name] + (way.arriving_share * energy[way.to] if way.to else 0.0)
+            for way in ways
+            if way.source == name
+        )
+    return energy
+
+
+def _breaches(node: Node, default: float) -> dict[str, float]:
+    kinds = [kind for kind, limit in LIMITS.items() if node.in_flow(limit) is not None]
+    if isinstance(node, Reservoir) and len(node.minimum.values) > 1:
+        kinds.append("low_storage")
+    stated = {kind: node.in_volume(f"{kind}_cost_per") for kind in kinds}
+    return {kind: default if price is None else price for kind, price in stated.items()}
+
+
+def _held_energy(case: Case, name: str, energy: dict[str, float]) -> float:
+    """The most MWh that a unit of water adds in a step without being used up: by raising a head, or by being pumped."""
+    gain = max((energy[pump.releases_to] for pump in case.pump if pump.source == name), default=0.0)
+    for plant in case.hydro:
+        if plant.source == name and plant.head_curve:
+            steepest = max(slope for _, slope in segments(plant.head_curve)) / plant.head_curve[-1][1]
+            flow_hours = max(plant.max_flow(step) * hours for step, hours in enumerate(case.time.hours))
+            gain += steepest * plant.mw_per_flow * flow_hours
+    return gain

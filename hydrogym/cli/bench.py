@@ -34,7 +34,8 @@ def bench(
     episodes: int = 500,
     seed: Annotated[int, typer.Option(help="Picks the scored paths.")] = 0,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write tables, a picture and policies here.")] = None,
-    split: Annotated[str, typer.Option(help="The family of paths.")] = "test",
+    split: Annotated[str, typer.Option(help="test, validation, train, continuous, dry or historical.")] = "test",
+    record: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="The historical split's flows.")] = None,
     bound: Annotated[str, typer.Option(help="auto (SDDP's, or else hindsight), hindsight, tree or none.")] = "auto",
     correct_luck: Annotated[bool, typer.Option(help="Narrow the intervals with SDDP's values.")] = True,
     option: Annotated[
@@ -50,6 +51,7 @@ def bench(
     """Fit the baselines, play all policies on the same paths, and compare them with a bound."""
     from hydrogym.baselines import Baseline
     from hydrogym.benchmarks.scoring import require_plan
+    from hydrogym.case.records import read_record
     from hydrogym.cli.policies import read_policies
 
     listed = read_policies(DEFAULT_POLICIES if policies is None else policies, assignments(option), trust_zip)
@@ -57,7 +59,9 @@ def bench(
     loaded = [hydrogym.load_case(each, assignments(overrides)) for each in cases or saved[:1] or [DEFAULT_CASE]]
     jobs = [_Job(case, listed, policies is None) for case in loaded]
     for job, folder in zip(jobs, _folders(out, loaded), strict=True):
-        require_plan(job.case, episodes, seed, split, bound)
+        require_plan(
+            job.case, episodes, seed, split, read_record(record, job.case.time.step) if record else None, bound
+        )
         job.claim(folder, force)
 
     scored: list[hydrogym.Scores] = []
@@ -66,7 +70,12 @@ def bench(
         with hydrogym.settings(engine=engine, workers=workers):
             for job in jobs:
                 stopped = job.fit(force)
-                options: dict[str, Any] = {"split": split, "bound": bound, "correct_luck": correct_luck}
+                options: dict[str, Any] = {
+                    "split": split,
+                    "record": record,
+                    "bound": bound,
+                    "correct_luck": correct_luck,
+                }
                 scored.append(hydrogym.evaluate(job.case, job.policies, episodes, seed, **options))
                 if job.folder:
                     scored[-1].save(job.folder, overwrite=force)

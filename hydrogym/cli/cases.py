@@ -35,7 +35,10 @@ def list_cases(overrides: Overrides = None, as_json: Json = False) -> None:
 
 def check(case: CaseName, overrides: Overrides = None, as_json: Json = False) -> None:
     """Validate a case and sum it up."""
+    from hydrogym.uncertainty.weather import weather_process
+
     loaded = load_case(case, assignments(overrides))
+    weather_process(loaded)
     show(summary(loaded), summary_text(loaded), as_json)
 
 

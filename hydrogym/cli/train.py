@@ -46,7 +46,7 @@ def train(
     with hydrogym.settings(engine=engine, workers=workers):
         fitted = _resumed(loaded, policy, chosen, out) if resume else _fitted(loaded, policy, chosen, out, force)
         data = {"bound": None, "iterations": None, "cpu_seconds": time.process_time() - started} | fitted.summary
-        if isinstance(fitted, SDDP) and not data["interrupted"]:
+        if isinstance(fitted, SDDP) and not data["interrupted"] and not fitted.is_risk_averse:
             data["simulated_cost"], data["ci95"], data["episodes"] = fitted.simulate()
     lines = [f"  {name:<15} {_readable(value)}" for name, value in data.items() if value not in (None, False)]
     show({"case": loaded.name, "policy": policy, "out": str(out)} | data, "\n".join([f"Wrote {out}", *lines]), as_json)

@@ -8,10 +8,10 @@ import pyomo.environ as pyo
 
 from hydrogym.case import Case
 from hydrogym.dispatch.components import build_step
-from hydrogym.dispatch.components.reservoirs import end_cost
+from hydrogym.dispatch.components.ending import modelled_end_cost
 from hydrogym.dispatch.engine import Engine
 from hydrogym.dispatch.program import compile_program
-from hydrogym.dispatch.step import Expression, Step
+from hydrogym.dispatch.step import Expression, Fidelity, Step
 from hydrogym.dispatch.steps import new_inputs
 from hydrogym.support.errors import InputError
 from hydrogym.support.progress import Progress
@@ -27,22 +27,25 @@ def chain_steps(
     first: int,
     storage: Mapping[str, Expression],
     weather: Sequence[Mapping[Entry, Expression]],
+    at_first: Fidelity = Fidelity.RELAXED,
+    later: Fidelity = Fidelity.RELAXED,
 ) -> tuple[list[Step], Expression]:
     """Add `model.step[t]` for as many steps from `first` as there is weather.
 
     Returns them, and their cost discounted to `first`, with the end value if they reach the end.
     """
     model.step = pyo.Block(range(first, first + len(weather)))
-    steps = []
+    steps: list[Step] = []
     for index, block in model.step.items():
-        steps.append(build_step(block, case, index, storage, weather[index - first]))
+        fidelity = at_first if index == first else later
+        steps.append(build_step(block, case, index, storage, weather[index - first], fidelity))
         storage = steps[-1].storage_out
     return steps, sum(case.time.discounts[step.index - first] * _cost_with_end(step) for step in steps)
 
 
 def _cost_with_end(step: Step) -> Expression:
     is_last = step.index == step.case.time.steps - 1
-    return step.cost + (end_cost(step.case, step.storage_out) if is_last else 0.0)
+    return step.cost + (modelled_end_cost(step) if is_last else 0.0)
 
 
 def weather_inputs(model: pyo.Block, case: Case, steps: range) -> list[dict[Entry, pyo.Var]]:

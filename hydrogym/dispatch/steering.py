@@ -27,7 +27,7 @@ def by_storage_target(step: Step) -> Steering:
 
 
 def by_release(step: Step) -> Steering:
-    """Each reservoir lets go, through turbines and spillway together, as near the given volume as it can."""
+    """Each reservoir lets go, by all ways together, as near the given volume as it can."""
     volumes = new_inputs(step.block, "release", dict.fromkeys(step.storage_out, 0.0))
     return _towards(step, {name: step.volume(name, step.outflow[name]) for name in volumes}, volumes)
 

@@ -66,13 +66,14 @@ def _exponential(action: Floats, rate: float, unit: Floats) -> Floats:
 
 
 class _Volume(ActionMode):
+    _least: Floats
     _half: Floats
 
     def decode(self, action: Floats) -> Floats:
-        return (action + 1) * self._half
+        return self._least + (action + 1) * self._half
 
     def encode(self, decision: Floats) -> Floats:
-        return decision / self._half - 1
+        return (decision - self._least) / self._half - 1
 
 
 class StorageTarget(_Volume):
@@ -83,11 +84,12 @@ class StorageTarget(_Volume):
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
-        self._half = np.array([node.size or 1.0 for node in case.reservoir]) / 2
+        self._least = np.array([node.floor for node in case.reservoir])
+        self._half = np.array([node.useful or 1.0 for node in case.reservoir]) / 2
 
 
 class Release(_Volume):
-    """The volume that each reservoir lets go, from none to all that its plants can take (its size, if it has none)."""
+    """The volume that each reservoir lets go, from none to all that its outlets take (its size, if it has none)."""
 
     name = "release"
     steer = staticmethod(steering.by_release)
@@ -97,10 +99,18 @@ class Release(_Volume):
         steps = sorted(set(case.first_alike))
         most = []
         for node in case.reservoir:
-            plants = [plant for plant in case.hydro if plant.source == node.name]
-            flow_hours = max(case.time.hours[step] * sum(plant.max_flow(step) for plant in plants) for step in steps)
-            most.append(node.units.volume_per_flow_hour * flow_hours or node.size or 1.0)
-        self._half = np.array(most) / 2
+            flow_hours = max(case.time.hours[step] * _outlets(case, node.name, step) for step in steps)
+            most.append(node.units.volume_per_flow_hour * flow_hours or node.useful or 1.0)
+        self._least, self._half = np.zeros(len(most)), np.array(most) / 2
+
+
+def _outlets(case: Case, node: str, step: int) -> float:
+    """The flow that can leave a node by ways that have a limit."""
+    limits = [(plant.source, plant.max_flow(step)) for plant in case.hydro]
+    limits += [(way.source, way.max_flow_m3s[step]) for way in case.pump]
+    limits += [(way.source, way.max_flow_m3s[step]) for way in case.canal if way.max_flow_m3s]
+    limits += [(use.source, use.demand_m3s[step]) for use in case.irrigation]
+    return sum(limit for source, limit in limits if source == node)
 
 
 ACTION_MODES: dict[str, type[ActionMode]] = {each.name: each for each in (WaterValue, StorageTarget, Release)}

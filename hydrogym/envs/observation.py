@@ -44,10 +44,11 @@ class FlatObservation:
         ]
         steps = np.minimum(np.arange(time.steps + 1), time.steps - 1)
         self._scales = np.zeros((time.steps + 1, 2, len(self.names)))
-        """By step, each number's centre and unit."""
+        """By step, each number's origin and unit."""
         stored = len(case.reservoir)
         known = slice(stored, stored + len(process.entries))
-        self._scales[:, 1, :stored] = [(node.size or 1.0) / 2 for node in case.reservoir]
+        self._scales[:, 0, :stored] = [node.floor for node in case.reservoir]
+        self._scales[:, 1, :stored] = [(node.useful or 1.0) / 2 for node in case.reservoir]
         is_random = process.spread > 1e-9 * np.abs(process.mean)
         self._scales[:, 0, known] = process.mean[steps]
         self._scales[:, 1, known] = 2 * np.where(is_random, process.spread, np.abs(process.mean) + 1)[steps]
@@ -68,7 +69,7 @@ def _fill(flat: np.ndarray, storage: Floats, weather: Floats, regime: Ints, scal
     stored, known, width = storage.shape[1], storage.shape[1] + weather.shape[1], flat.shape[1]
     for row in range(len(flat)):
         for column in range(stored):
-            flat[row, column] = storage[row, column] / scales[1, column] - 1
+            flat[row, column] = (storage[row, column] - scales[0, column]) / scales[1, column] - 1
         for column in range(stored, known):
             # Squashed rather than clipped, so that no flood or drought is too extreme to tell apart.
             surprise = weather[row, column - stored] - scales[0, column]

@@ -32,7 +32,8 @@ def make(case: CaseSource, **options: Any) -> gym.Env:
     Args:
         case: A `Case`, or anything that `load_case` takes.
         **options: `action_mode` ("water_value", "storage_target" or "release"), `split` ("train" by default),
-            `render_mode` ("rgb_array" or "ansi") and `overrides` (as in `load_case`). `gymnasium.make` takes them too.
+            `record` (for the "historical" split), `render_mode` ("rgb_array" or "ansi") and `overrides` (as in
+            `load_case`). `gymnasium.make` takes them too.
     """
     return gym.make(replace(_ANY_CASE, kwargs={}), case=case, **options)
 

@@ -19,7 +19,9 @@ def _title(simulator: Simulator) -> str:
 
 def _fill(simulator: Simulator, row: int) -> Floats:
     """The share of each reservoir that is full, by step."""
-    return np.array([each[row] for each in simulator.storage]) / [node.size or 1.0 for node in simulator.case.reservoir]
+    nodes = simulator.case.reservoir
+    storage = np.array([each[row] for each in simulator.storage])
+    return (storage - [node.floor for node in nodes]) / [node.useful or 1.0 for node in nodes]
 
 
 def as_text(simulator: Simulator, row: int) -> str:
@@ -28,7 +30,7 @@ def as_text(simulator: Simulator, row: int) -> str:
     width = max((len(node.name) for node in case.reservoir), default=0)
     lines = [_title(simulator)]
     for node, share in zip(case.reservoir, _fill(simulator, row)[-1], strict=True):
-        inflow = weather.get(("inflow", node.name), 0.0)
+        inflow = sum(weight * weather.get(("inflow", site), 0.0) for site, weight in node.sites.items())
         bar = "#" * round(BAR * share)
         lines.append(f"{node.name:<{width}} [{bar:.<{BAR}}] {share:4.0%}  inflow {inflow:,.1f} {node.units.flow}")
     if simulator.costs:

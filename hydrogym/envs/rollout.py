@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from hydrogym.case import Case
-from hydrogym.dispatch.steps import Details
+from hydrogym.dispatch.step import Details
 from hydrogym.envs.actions import action_mode, checked
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.simulator import Simulator
@@ -50,9 +50,15 @@ def discounted(case: Case, by_step: Floats) -> Floats:
 
 
 def rollout(
-    case: Case, policy: Policy, paths: Paths, *, details: bool = False, on_step: Callable[[int], None] | None = None
+    case: Case,
+    policy: Policy,
+    paths: Paths,
+    *,
+    details: bool = False,
+    relaxed: bool = False,
+    on_step: Callable[[int], None] | None = None,
 ) -> Rollout:
-    simulator = Simulator(case, policy.action_mode, paths)
+    simulator = Simulator(case, policy.action_mode, paths, relaxed)
     shape = (paths.weather.shape[1], action_mode(case, policy.action_mode).size)
     transitions, seconds = [], 0.0
     while not simulator.finished:

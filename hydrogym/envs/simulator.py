@@ -7,7 +7,9 @@ import numpy as np
 
 from hydrogym.case import Case
 from hydrogym.dispatch import steps
-from hydrogym.dispatch.components.reservoirs import end_cost
+from hydrogym.dispatch.components.ending import end_cost
+from hydrogym.dispatch.steering import by_storage_target
+from hydrogym.dispatch.step import Details, Fidelity
 from hydrogym.envs.actions import action_mode
 from hydrogym.envs.observation import Observation
 from hydrogym.support.arrays import Floats, Ints
@@ -24,15 +26,17 @@ class Transition(NamedTuple):
     spill_mwh: Floats
     achieved: Floats | None
     """What became of a decision that cannot always be met."""
-    details: steps.Details | None
+    details: Details | None
 
 
 class Simulator:
-    """A batch of episodes that move in step."""
+    """A batch of episodes that move in step. A `relaxed` one has the solvers' kinder physics, and gives no score."""
 
-    def __init__(self, case: Case, mode: str, paths: Paths) -> None:
+    def __init__(self, case: Case, mode: str, paths: Paths, relaxed: bool = False) -> None:
         self.case, self.mode, self.paths = case, mode, paths
         self._steer = action_mode(case, mode).steer
+        self._fidelity = Fidelity.RELAXED if relaxed else Fidelity.EXACT
+        self._settles = not relaxed and any(plant.flow_curve for plant in case.hydro)
         self._last = case.time.steps - 1
         self.step = 0
         self.storage = [np.tile(steps.initial_storage(case), (paths.weather.shape[1], 1))]
@@ -52,24 +56,22 @@ class Simulator:
 
     def advance(self, decision: Floats, details: bool = False) -> Transition:
         """Dispatch one step at least cost under the decisions, which are in the case's units."""
-        case, step = self.case, self.step
-        engine = steps.step_engine(case, step, self._steer)
-        answers = engine.solve(_joined(self.storage[-1], self.paths.weather[step], decision), details=details)
-        storage = steps.storage_after(case, step, answers)
-        cost = answers.reports[:, steps.COST]
+        case, step, before = self.case, self.step, self.storage[-1]
+        solver = steps.step_solver(case, step, self._steer, self._fidelity)
+        answers = solver.solve(_joined(before, self.paths.weather[step], decision), details=details or self._settles)
+        storage, achieved = solver.storage(answers), solver.achieved(answers)
+        if self._settles:
+            first, solver = solver.details(answers), steps.step_solver(case, step, by_storage_target, Fidelity.SETTLED)
+            answers = solver.solve(_joined(before, self.paths.weather[step], storage), first, details=details)
+            storage = solver.storage(answers)
+        cost = solver.cost(answers)
         if step == self._last:
-            cost = cost + end_cost(case, {node.name: storage[:, index] for index, node in enumerate(case.reservoir)})
+            cost = cost + end_cost(case, storage)
         self.step += 1
         self.storage.append(storage)
         self.costs.append(cost.copy())
-        achieved = answers.reports[:, steps.STORAGE + storage.shape[1] :]
-        return Transition(
-            cost,
-            answers.reports[:, steps.UNSERVED],
-            answers.reports[:, steps.SPILL],
-            achieved if achieved.size else None,
-            steps.read_details(engine, answers) if details else None,
-        )
+        unserved, spill = answers.reports[:, steps.UNSERVED], answers.reports[:, steps.SPILL]
+        return Transition(cost, unserved, spill, achieved, solver.details(answers) if details else None)
 
     def take(self, episodes: Ints) -> "Simulator":
         """Some of the episodes, as a batch of their own."""

@@ -9,11 +9,12 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from hydrogym.case import CaseSource
+from hydrogym.case.records import RecordSource
 from hydrogym.envs.actions import checked
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.simulator import Simulator
 from hydrogym.envs.task import RENDER_MODES, Task, first_episode
-from hydrogym.uncertainty.paths import require_seed
+from hydrogym.uncertainty.splits import require_seed
 
 
 class HydrothermalEnv(Task, gym.Env):
@@ -28,8 +29,9 @@ class HydrothermalEnv(Task, gym.Env):
         split: str = "train",
         render_mode: str | None = None,
         overrides: Mapping[str, Any] | None = None,
+        record: RecordSource | None = None,
     ) -> None:
-        super().__init__(case, action_mode, split, render_mode, overrides)
+        super().__init__(case, action_mode, split, render_mode, overrides, record)
         self.observation_space, self.action_space = self._flatten.space(), self._actions.space()
         self._simulator: Simulator | None = None
         self._seed: int | None = None

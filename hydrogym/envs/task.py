@@ -8,13 +8,14 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from hydrogym.case import CaseSource, load_case
+from hydrogym.case.records import RecordSource, read_record
 from hydrogym.case.worth import worth
 from hydrogym.envs import actions, rendering
 from hydrogym.envs.observation import flat_observation
 from hydrogym.envs.simulator import Simulator
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, suggest
-from hydrogym.uncertainty.paths import draw_paths, require_split
+from hydrogym.uncertainty.splits import draw_paths, require_split
 
 RENDER_MODES = ["rgb_array", "ansi"]
 
@@ -36,11 +37,13 @@ class Task:
         split: str,
         render_mode: str | None,
         overrides: Mapping[str, Any] | None,
+        record: RecordSource | None,
     ) -> None:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"unknown render mode {render_mode!r}: {suggest(str(render_mode), RENDER_MODES)}")
-        require_split(split)
         self.case = load_case(case, overrides)
+        self._record = None if record is None else read_record(record, self.case.time.step)
+        require_split(self.case, split, self._record)
         self.action_mode, self.split, self.render_mode = action_mode, split, render_mode
         self._actions = actions.action_mode(self.case, action_mode)
         self._flatten = flat_observation(self.case)
@@ -52,7 +55,7 @@ class Task:
         return self._actions.encode(np.asarray(decision, dtype=float))
 
     def _start(self, seeds: ArrayLike, episodes: ArrayLike) -> Simulator:
-        return Simulator(self.case, self.action_mode, draw_paths(self.case, self.split, seeds, episodes))
+        return Simulator(self.case, self.action_mode, draw_paths(self.case, self.split, seeds, episodes, self._record))
 
     def _advance(self, simulator: Simulator, action: Floats) -> tuple[Floats, dict[str, Floats]]:
         """The rewards and the info of one step."""

@@ -10,13 +10,14 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from hydrogym.case import CaseSource
+from hydrogym.case.records import RecordSource
 from hydrogym.envs.actions import checked
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.simulator import Simulator
 from hydrogym.envs.task import RENDER_MODES, Task, first_episode
 from hydrogym.support.arrays import Ints
 from hydrogym.support.errors import InputError, suggest
-from hydrogym.uncertainty.paths import require_seed
+from hydrogym.uncertainty.splits import require_seed
 
 Info = dict[str, Any]
 
@@ -34,9 +35,10 @@ class HydrothermalVectorEnv(Task, VectorEnv):
         split: str = "train",
         render_mode: str | None = None,
         overrides: Mapping[str, Any] | None = None,
+        record: RecordSource | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        super().__init__(case, action_mode, split, render_mode, overrides)
+        super().__init__(case, action_mode, split, render_mode, overrides, record)
         if not isinstance(num_envs, int | np.integer) or num_envs < 1:
             raise InputError(f"num_envs must be a whole number of at least 1, not {num_envs!r}")
         modes = [mode.value for mode in AutoresetMode]

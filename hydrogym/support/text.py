@@ -40,6 +40,6 @@ def file_name(name: str) -> str:
     return re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "unnamed"
 
 
-def spreadsheet_safe(name: str) -> str:
-    """A name that a spreadsheet will not take for a formula."""
-    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+def spreadsheet_safe(cell: Any) -> Any:
+    """A cell whose text a spreadsheet will not take for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell

@@ -41,8 +41,22 @@ def stratified(count: int, dimensions: int, *parts: int) -> Floats:
 
 def normal_outcomes(covariance: Floats, count: int, *parts: int) -> Floats:
     """Equally likely vectors that stand for a normal law: stratified, with its very mean and covariance."""
-    points = ndtri(stratified(count, len(covariance), *parts))
-    return points @ matrix_power(points.T @ points / count, -0.5) @ matrix_power(covariance, 0.5)
+    return with_covariance(ndtri(stratified(count, len(covariance), *parts)), covariance)
+
+
+def with_covariance(points: Floats, covariance: Floats) -> Floats:
+    """The points, moved as little as may be to have mean zero and this covariance."""
+    centred = points - points.mean(axis=0)
+    return centred @ matrix_power(centred.T @ centred / len(points), -0.5) @ matrix_power(covariance, 0.5)
+
+
+def nearest_covariance(symmetric: Floats) -> Floats:
+    """A positive semidefinite matrix with the same variances, and correlations that are close."""
+    spreads = np.sqrt(np.maximum(np.diag(symmetric), 0))
+    scales = np.outer(spreads, spreads)
+    correlations = matrix_power(np.divide(symmetric, scales, out=np.eye(len(spreads)), where=scales > 0), 1.0)
+    norms = np.sqrt(np.diag(correlations))
+    return scales * correlations / np.outer(norms, norms)
 
 
 def matrix_power(symmetric: Floats, exponent: float) -> Floats:

@@ -2,56 +2,44 @@
 
 import numpy as np
 
-from hydrogym.case.inflow import DiscreteInflow, InflowModel, MultiplicativeInflow
+from hydrogym.case.inflow import DiscreteInflow, InflowModel, ListedInflow, MarkovInflow, NoisyInflow, ReplayedInflow
 from hydrogym.case.time import Time
 from hydrogym.support.arrays import Floats
-from hydrogym.uncertainty import draws
-from hydrogym.uncertainty.process import Outcomes, Process, independent
+from hydrogym.uncertainty.process import Process, chained, independent
+from hydrogym.uncertainty.recursions import recursion
 
 
 def inflow_process(model: InflowModel | None, time: Time) -> Process:
-    if isinstance(model, DiscreteInflow):
-        return _discrete(model, time)
-    if isinstance(model, MultiplicativeInflow):
-        return _multiplicative(model, time)
-    return Process((), (independent(np.zeros((1, 0))),) * time.steps)
+    if isinstance(model, NoisyInflow):
+        law = recursion(model, time)
+        return Process(law.entries, tuple(law.outcomes(step) for step in range(time.steps)))
+    if isinstance(model, ReplayedInflow):
+        flows = dict(sorted(model.by_site("flows").items()))
+        rows = [[each[time.first_season + step] for each in flows.values()] for step in range(time.steps)]
+        return Process(tuple(("inflow", site) for site in flows), tuple(independent(np.array([row])) for row in rows))
+    if not isinstance(model, ListedInflow):
+        return Process((), (independent(np.zeros((1, 0))),) * time.steps)
+
+    steps = []
+    for step in range(time.steps):
+        values = _listed(model, step)
+        if isinstance(model, MarkovInflow):
+            moves = np.array(model.transitions[step] if step else [model.start])
+            steps.append(chained(values, moves, np.array(model.probabilities[step]) if model.probabilities else None))
+        else:
+            assert isinstance(model, DiscreteInflow)
+            odds = model.probabilities[step] if model.probabilities else None
+            is_certain = (values == values[0]).all()
+            steps.append(independent(values[:1]) if is_certain else independent(values, odds))
+    sites, indices = sorted(model.by_site("outcomes")), sorted(model.price_factors)
+    return Process((*(("inflow", site) for site in sites), *(("price", name) for name in indices)), tuple(steps))
 
 
-def _known_first(model: InflowModel, sites: list[str]) -> Outcomes:
-    return independent(np.array([[model.by_site("first")[site] for site in sites]]))
-
-
-def _discrete(model: DiscreteInflow, time: Time) -> Process:
-    outcomes = model.by_site("outcomes")
-    sites = sorted(outcomes)
-    steps = [
-        independent(
-            np.array([outcomes[site][step] for site in sites]).T,
-            model.probabilities[step] if model.probabilities else None,
-        )
-        for step in range(time.steps)
-    ]
-    if model.by_site("first"):
-        steps[0] = _known_first(model, sites)
-    return Process(tuple(("inflow", site) for site in sites), tuple(steps))
-
-
-def _multiplicative(model: MultiplicativeInflow, time: Time) -> Process:
-    sites = list(model.sites)
-    levels = np.array([[model.by_site("level")[site][step] for site in sites] for step in range(time.steps)])
-    steps = [_known_first(model, sites)]
-    for step in range(1, time.steps):
-        persistence = np.array([model.persistence[site][step] for site in sites])
-        factors = np.exp(_noise(model, step))
-        steps.append(
-            independent(factors * levels[step] * (1 - persistence))._replace(
-                gain=factors, memory=np.diag(persistence * levels[step] / levels[step - 1])
-            )
-        )
-    return Process(tuple(("inflow", site) for site in sites), tuple(steps))
-
-
-def _noise(model: MultiplicativeInflow, step: int) -> Floats:
-    if model.noise:
-        return np.array([model.noise[site][step] for site in model.sites]).T
-    return draws.normal_outcomes(np.array(model.covariance[step]), model.outcomes, model.seed, step)
+def _listed(model: ListedInflow, step: int) -> Floats:
+    """The weather in each outcome."""
+    outcomes, first = model.by_site("outcomes"), model.by_site("first")
+    series = [*map(outcomes.get, sorted(outcomes)), *map(model.price_factors.get, sorted(model.price_factors))]
+    values = np.array([each[step] for each in series if each]).T.copy()
+    if step == 0 and first:
+        values[:, : len(first)] = [first[site] for site in sorted(first)]
+    return values

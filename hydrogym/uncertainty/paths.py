@@ -1,21 +1,13 @@
-"""Paths of weather. Each depends on its case, split, seed and episode number, and on nothing else."""
+"""Paths through a process."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hydrogym.case import Case
 from hydrogym.support.arrays import Floats, Ints
-from hydrogym.support.errors import InputError, suggest
 from hydrogym.support.jit import compiled
-from hydrogym.uncertainty import draws
 from hydrogym.uncertainty.process import Process
-from hydrogym.uncertainty.weather import weather_process
-
-SPLITS = ("train", "validation", "test")
-_LABELS = {split: draws.label(split) for split in SPLITS}
 
 
 class Paths(NamedTuple):
@@ -24,26 +16,10 @@ class Paths(NamedTuple):
     weather: Floats
     regime: Ints
     outcome: Ints
+    """Which of the step's outcomes came, or -1 on a path that is not the process's own."""
 
     def take(self, episodes: Ints | slice) -> "Paths":
         return Paths._make(np.ascontiguousarray(each[:, episodes]) for each in self)
-
-
-def require_split(split: str) -> None:
-    if split not in SPLITS:
-        raise InputError(f"unknown split {split!r}: {suggest(str(split), SPLITS)}")
-
-
-def require_seed(seed: int) -> None:
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
-        raise InputError(f"a seed is a whole number from 0 to 2**63 - 1, not {seed!r}")
-
-
-def draw_paths(case: Case, split: str, seeds: ArrayLike, episodes: ArrayLike) -> Paths:
-    """One path for each pair of seed and episode number. Either may be a single number."""
-    require_split(split)
-    keys = draws.key(_LABELS[split], seeds, episodes)
-    return follow(weather_process(case), draws.uniform(keys, np.arange(case.time.steps)[:, None]))
 
 
 def follow(process: Process, uniforms: Floats) -> Paths:

@@ -38,6 +38,14 @@ def independent(values: Floats, probabilities: Sequence[float] | None = None) ->
     return Outcomes(weights / weights.sum(), np.zeros(count, int), values, np.ones_like(values), np.zeros((size, size)))
 
 
+def chained(values: Floats, moves: Floats, odds: Floats | None = None) -> Outcomes:
+    """A step of a Markov chain. `odds` has each regime's probabilities of the rows of `values`; by default, its own."""
+    odds = np.eye(len(values)) if odds is None else odds
+    regime, listed = np.nonzero(odds)
+    joint = moves[:, regime] * (odds / odds.sum(axis=1, keepdims=True))[regime, listed]
+    return independent(values[listed])._replace(probabilities=joint / joint.sum(axis=1, keepdims=True), regime=regime)
+
+
 @dataclass(frozen=True, eq=False)
 class Process:
     """A finite tree of weather: a Markov chain of regimes, and a linear recursion with finitely many outcomes a step.
@@ -90,11 +98,19 @@ class Process:
         return self.forecast(-1, np.zeros((1, len(self.entries))), np.zeros(1, int), len(self.steps))[0]
 
     @cached_property
+    def chances(self) -> Floats:
+        """The probability of each regime before each step, and after the last."""
+        chances = [np.eye(self.regimes)[0]]
+        for moves, _, _ in self._by_regime:
+            chances.append(chances[-1] @ moves)
+        return np.array(chances)
+
+    @cached_property
     def spread(self) -> Floats:
         """Roughly the standard deviation about `mean`. It only sets scales."""
         variances = np.zeros((len(self.steps) + 1, len(self.entries)))
         for index, step in enumerate(self.steps):
-            weights = step.probabilities.mean(axis=0)
+            weights = self.chances[index, : len(step.probabilities)] @ step.probabilities
             surprises = step.following(self.mean[None, index - 1] * (index > 0))[0] - self.mean[index]
             variances[index + 1] = weights @ surprises**2 + weights @ step.gain**2 * (step.memory**2 @ variances[index])
         return np.sqrt(variances[1:])

@@ -14,14 +14,13 @@ FEWEST_TO_SELECT = 100
 class CutPool:
     """`table` has a column for each cut: its slopes, its intercept, and then its trial point."""
 
-    def __init__(self, table: Floats) -> None:
-        self._size = len(table) // 2
-        self._state = np.array(table, dtype=float, order="C"), table.shape[1]
-        """The columns and how many are in use. One assignment changes both, so Ctrl-C cannot part them."""
+    def __init__(self, dimensions: int) -> None:
+        self._size = dimensions
+        self.replace(np.zeros((2 * dimensions + 1, 0)))
 
-    @classmethod
-    def empty(cls, dimensions: int) -> "CutPool":
-        return cls(np.zeros((2 * dimensions + 1, 0)))
+    def replace(self, table: Floats) -> None:
+        # The columns and how many are in use. One assignment changes both, so Ctrl-C cannot part them.
+        self._state = np.array(table, dtype=float, order="C"), table.shape[1]
 
     @property
     def table(self) -> Floats:

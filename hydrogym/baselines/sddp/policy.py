@@ -6,23 +6,38 @@ from pathlib import Path
 from typing import ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from hydrogym.baselines.base import Arrays, Baseline
+from hydrogym.baselines.sddp import valuation
 from hydrogym.baselines.sddp.cuts import CutPool
-from hydrogym.baselines.sddp.stages import Stages
+from hydrogym.baselines.sddp.stages import Risk, Stages
 from hydrogym.baselines.sddp.stopping import Limits, is_milestone
 from hydrogym.case import CaseSource
-from hydrogym.case.fields import Count, NonNegative, Positive, Seed
+from hydrogym.case.fields import Count, NonNegative, Positive, Seed, Share
+from hydrogym.dispatch.step import Fidelity
 from hydrogym.envs.observation import Observation
-from hydrogym.envs.rollout import Rollout, discounted, rollout
+from hydrogym.envs.rollout import Rollout, rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError
 from hydrogym.support.estimates import Estimate, estimate
 from hydrogym.support.files import PathLike, refuse_overwrite
-from hydrogym.support.progress import Progress, counted, notice
-from hydrogym.uncertainty.paths import draw_paths
+from hydrogym.support.progress import Progress, notice
+from hydrogym.uncertainty.splits import draw_paths
 
 CHECKPOINT_SECONDS = 30.0
+
+
+@dataclass
+class _Player:
+    stages: Stages
+    fidelity: Fidelity
+    action_mode = "storage_target"
+
+    def act(self, observation: Observation) -> Floats:
+        return self.stages.decide(
+            observation.step, observation.storage, observation.weather, observation.regime, self.fidelity
+        )
 
 
 @dataclass(eq=False, kw_only=True)
@@ -39,6 +54,9 @@ class SDDP(Baseline):
         gap: Stop when the luck-corrected cost is, with 95% confidence, within this share of the bound.
         interval: Stop when the bound reaches the 95% interval of the plain simulated cost. This is the classic rule,
             and with noisy costs it stops early.
+        risk_weight: Makes it risk-averse. Each step then weighs its outcomes by `1 - risk_weight` times their mean and
+            `risk_weight` times the mean of the worst `risk_share`.
+        risk_share: 0 means the worst case.
         paths: Forward paths in each iteration, and so the most cores that a small case can use.
         seed: Picks the training paths.
     """
@@ -51,8 +69,14 @@ class SDDP(Baseline):
     stall: NonNegative | None = None
     gap: Positive | None = None
     interval: bool = False
+    risk_weight: Share = 0.0
+    risk_share: Share = 0.2
     paths: Count = 8
     seed: Seed = 0
+
+    @property
+    def is_risk_averse(self) -> bool:
+        return self.risk_weight > 0 and self.risk_share < 1
 
     def fit(self, case: CaseSource, *, checkpoint: PathLike | None = None, overwrite: bool = False) -> Self:
         """Train from scratch. With a `checkpoint`, the policy is saved there every half minute and at the end."""
@@ -75,13 +99,25 @@ class SDDP(Baseline):
     def _limits(self) -> Limits:
         return Limits(self.iterations, self.seconds, self.stall, self.gap, self.interval).or_default()
 
-    def _fit(self) -> None:
-        self._stages = Stages(self.case)
+    def _start(self) -> None:
+        """The first model gives the bound and the last one acts. They differ only where output depends on head."""
+        fidelities = [Fidelity.RELAXED] + [Fidelity.TYPICAL] * any(plant.head_curve for plant in self.case.hydro)
+        self._models = [Stages(self.case, Risk(self.risk_weight, self.risk_share), each) for each in fidelities]
         self._history: list[tuple[float, float]] = []
+
+    @property
+    def _stages(self) -> Stages:
+        self._require_fitted()
+        return self._models[-1]
+
+    def _fit(self) -> None:
+        self._start()
         self._train(self._limits())
 
     def _train(self, limits: Limits) -> None:
         self._require_fitted()
+        if self.is_risk_averse and (limits.gap or limits.interval):
+            raise InputError("a risk-adjusted bound cannot be compared with a mean cost; stop by iterations or stall")
         started = saved = time.monotonic()
         clock_offset = (self._history[-1][1] if self._history else 0.0) - time.process_time()
         bounds: list[float] = []
@@ -103,20 +139,21 @@ class SDDP(Baseline):
         self._conclude(stopped)
 
     def _iterate(self) -> float:
-        stages, done = self._stages, len(self._history)
+        done = len(self._history)
         paths = draw_paths(self.case, "train", self.seed, np.arange(done * self.paths, (done + 1) * self.paths))
-        stages.backward(paths, stages.forward(paths))
-        if is_milestone(done + 1, per_doubling=4):
-            for by_regime in stages.pools:
-                for pool in by_regime:
+        for stages in self._models:
+            stages.improve(paths)
+            if is_milestone(done + 1, per_doubling=4):
+                for pool in stages.all_pools():
                     pool.select()
         # Dropping cuts can lower a bound, but each one was valid.
-        return max(stages.bound(), self._history[-1][0] if done else -np.inf)
+        return max(self._models[0].bound(), self._history[-1][0] if done else -np.inf)
 
     def _conclude(self, stopped: str | None) -> None:
         bound, cpu_seconds = self._history[-1]
         self.summary = {
             "bound": bound,
+            "bound_kind": self.bound_kind,
             "iterations": len(self._history),
             "cpu_seconds": cpu_seconds,
             "stopped_by": stopped or "interrupt",
@@ -127,8 +164,12 @@ class SDDP(Baseline):
 
     @property
     def bound(self) -> float:
-        """No policy's expected cost on the case's own weather is below this."""
+        """No policy's cost on the case's own weather is below this: its mean, or if risk-averse its nested measure."""
         return float(self.history[-1, 0])
+
+    @property
+    def bound_kind(self) -> str:
+        return ("risk-adjusted" if self.is_risk_averse else "sddp") + ("-relaxation" if self.case.is_relaxed else "")
 
     @property
     def history(self) -> Floats:
@@ -137,48 +178,53 @@ class SDDP(Baseline):
         return np.array(self._history)
 
     def act(self, observation: Observation) -> Floats:
-        self._require_fitted()
-        return self._stages.decide(observation.step, observation.storage, observation.weather, observation.regime)
+        return _Player(self._stages, Fidelity.EXACT).act(observation)
 
-    def simulate(self, episodes: int = 200, *, corrected: bool = True) -> Estimate:
-        """The policy's expected cost with its interval, from validation paths."""
-        played = rollout(self.case, self, draw_paths(self.case, "validation", self.seed, np.arange(episodes)))
-        return estimate(played.total - self.luck(played) if corrected else played.total)
+    def simulate(self, episodes: int = 200, *, corrected: bool = True, relaxed: bool = False) -> Estimate:
+        """The policy's expected cost with its interval, from validation paths.
+
+        `relaxed` plays the solvers' kinder physics. That cost less the bound is the part of the gap that more training
+        can close; the rest is the relaxation's.
+        """
+        paths = draw_paths(self.case, "validation", self.seed, np.arange(episodes))
+        player = _Player(self._models[0], Fidelity.RELAXED) if relaxed else _Player(self._stages, Fidelity.EXACT)
+        played = rollout(self.case, player, paths, relaxed=relaxed)
+        return estimate(played.total - player.stages.luck(played) if corrected else played.total)
 
     def _validate(self, corrected: bool) -> Estimate:
         # The sample grows with the training, or its interval could stay wider than the gap that is asked for.
-        return self.simulate(max(200, len(self._history) * self.paths // 4), corrected=corrected)
+        return self.simulate(max(200, len(self._history) * self.paths // 4), corrected=corrected, relaxed=True)
 
     def luck(self, played: Rollout) -> Floats:
-        """What chance added to each episode's cost, by these cuts' reckoning. Its mean is zero for any policy.
+        """What chance added to each episode's cost, by these cuts' reckoning. Its mean is zero for any policy."""
+        return self._stages.luck(played)
 
-        At each step it is the value of the outcome that came, less the mean value of all that could have come.
-        """
-        stages, paths = self._stages, played.paths
-        luck = np.zeros(played.cost.shape)
-        for step in counted("Weighing luck", self.case.time.steps):
-            if len(stages.order[step]) > 1:
-                previous = paths.weather[step - 1] * (step > 0)
-                values = stages.prospects(step, played.storage[step], previous).values
-                came = values[np.arange(len(values)), np.argsort(stages.order[step])[paths.outcome[step]]]
-                odds = stages.outcomes[step].probabilities[paths.regime[step - 1] * (step > 0)]
-                luck[step] = came - (values * odds).sum(axis=1)
-        return discounted(self.case, luck)
+    def water_values(self, levels: int = 11) -> pd.DataFrame:
+        """What a unit of water left at the end of each step is worth, with all reservoirs equally full."""
+        return valuation.water_values(self._stages, levels)
+
+    def marginal_prices(self, levels: int = 11) -> pd.DataFrame:
+        """The expected price of power by step, area, load block and how full the reservoirs are at first."""
+        return valuation.marginal_prices(self._stages, levels)
+
+    def cost_curves(self, step: int = 0, reservoir: str | None = None) -> pd.DataFrame:
+        """A step's immediate and future cost by what it leaves in one reservoir, by default the largest."""
+        return valuation.cost_curves(self._stages, step, reservoir)
 
     def _arrays(self) -> Arrays:
-        tables = [pool.table for by_regime in self._stages.pools for pool in by_regime]
+        tables = [pool.table for stages in self._models for pool in stages.all_pools()]
         return {
             "history": self.history,
             "cut_counts": np.array([table.shape[1] for table in tables], np.int64),
-            "cuts": np.hstack([CutPool.empty(self._stages.dimensions).table, *tables]),
+            "cuts": np.hstack([CutPool(self._stages.dimensions).table, *tables]),
         }
 
     def _restore(self, arrays: Arrays) -> None:
-        self._stages = stages = Stages(self.case)
+        self._start()
         self._history = [(bound, seconds) for bound, seconds in arrays["history"].tolist()]
         cuts, counts = arrays["cuts"], arrays["cut_counts"]
-        if cuts.shape != (2 * stages.dimensions + 1, counts.sum()) or not np.isfinite(cuts).all():
+        if cuts.shape != (2 * self._stages.dimensions + 1, counts.sum()) or not np.isfinite(cuts).all():
             raise ValueError("the cuts do not fit the case")
-        places = [(by_regime, regime) for by_regime in stages.pools for regime in range(len(by_regime))]
-        for (by_regime, regime), table in zip(places, np.hsplit(cuts, counts.cumsum())[:-1], strict=True):
-            by_regime[regime] = CutPool(table)
+        pools = [pool for stages in self._models for pool in stages.all_pools()]
+        for pool, table in zip(pools, np.hsplit(cuts, counts.cumsum())[:-1], strict=True):
+            pool.replace(table)

@@ -9,10 +9,13 @@ from hydrogym.baselines.sddp.cuts import CutPool
 from hydrogym.case import Case
 from hydrogym.case.worth import worth
 from hydrogym.dispatch import steps
-from hydrogym.dispatch.components.reservoirs import end_cost
-from hydrogym.dispatch.engine import Answers
-from hydrogym.dispatch.step import Step
+from hydrogym.dispatch.components.ending import modelled_end_cost
+from hydrogym.dispatch.engine import NO_CUTS, Answers, Cuts
+from hydrogym.dispatch.step import Fidelity, Step
+from hydrogym.envs.rollout import Rollout, discounted
 from hydrogym.support.arrays import Floats, Ints
+from hydrogym.support.estimates import tail_weights
+from hydrogym.support.progress import counted
 from hydrogym.uncertainty.paths import Paths
 from hydrogym.uncertainty.process import Outcomes, Process
 from hydrogym.uncertainty.weather import weather_process
@@ -23,14 +26,22 @@ def by_future_cost(step: Step) -> steps.Steering:
 
 
 def by_end_value(step: Step) -> steps.Steering:
-    return steps.Steering(end_cost(step.case, step.storage_out))
+    return steps.Steering(modelled_end_cost(step))
 
 
-class Prospects(NamedTuple):
-    """What a step and all after it cost in each outcome: [row, outcome], and the slopes by storage and weather."""
+class Risk(NamedTuple):
+    """A blend of the mean and of the mean of the worst `share`, which has this `weight`."""
 
-    values: Floats
-    slopes: Floats
+    weight: float
+    share: float
+
+    def weights(self, values: Floats, probabilities: Floats) -> Floats:
+        """The probabilities under which each row's mean is its risk-adjusted value."""
+        if not self.weight:
+            return probabilities[None]
+        # The worst case is the limit of an ever smaller share.
+        tail = tail_weights(values, probabilities, max(self.share, 1e-30))
+        return (1 - self.weight) * probabilities + self.weight * tail
 
 
 class Stages:
@@ -39,80 +50,101 @@ class Stages:
     It is a function of the storage that step t leaves and of the entries of its weather that are carried on.
     """
 
-    def __init__(self, case: Case) -> None:
-        self.case, self.process = case, weather_process(case)
+    def __init__(self, case: Case, risk: Risk, fidelity: Fidelity) -> None:
+        self.case, self.risk, self.fidelity, self.process = case, risk, fidelity, weather_process(case)
         self.last = case.time.steps - 1
         self.dimensions = len(case.reservoir) + len(self.process.carried)
-        self.pools = [[CutPool.empty(self.dimensions) for _ in step.probabilities] for step in self.process.steps[1:]]
+        self.pools = [[CutPool(self.dimensions) for _ in step.probabilities] for step in self.process.steps[1:]]
         self.order = [_alike_in_turn(case, self.process, index) for index in range(case.time.steps)]
-        """Each step's outcomes in the order in which they are solved. `outcomes` and `Prospects` are in this order."""
+        """Each step's outcomes in the order in which they are solved. `outcomes` is in this order."""
         self.outcomes = [_reordered(step, order) for step, order in zip(self.process.steps, self.order, strict=True)]
+        self._regime_starts = [
+            each.regime.searchsorted(range(self.process.regimes + 1)).tolist() for each in self.outcomes
+        ]
 
-    def solve(self, step: int, inputs: Floats, regime: int, **options: Any) -> Answers:
-        if step == self.last:
-            return steps.step_engine(self.case, step, by_end_value).solve(inputs, **options)
-        engine = steps.step_engine(self.case, step, by_future_cost)
-        return engine.solve(inputs, cuts=self.pools[step][regime].cuts, **options)
+    def solver(self, step: int, fidelity: Fidelity) -> steps.StepSolver:
+        return steps.step_solver(self.case, step, by_end_value if step == self.last else by_future_cost, fidelity)
 
-    def decide(self, step: int, storage: Floats, weather: Floats, regime: Ints) -> Floats:
+    def cuts(self, step: int, regime: int) -> Cuts:
+        return NO_CUTS if step == self.last else self.pools[step][regime].cuts
+
+    def decide(self, step: int, storage: Floats, weather: Floats, regime: Ints, fidelity: Fidelity) -> Floats:
         """The storage with which it is best to end the step."""
-        inputs = np.concatenate((storage, weather), axis=1)
+        solver, inputs = self.solver(step, fidelity), np.concatenate((storage, weather), axis=1)
         if self.process.regimes == 1:
-            return steps.storage_after(self.case, step, self.solve(step, inputs, 0))
+            return solver.storage(solver.solve(inputs, cuts=self.cuts(step, 0)))
         after = np.empty_like(storage)
         for each in np.unique(regime):
-            rows = regime == each
-            after[rows] = steps.storage_after(self.case, step, self.solve(step, inputs[rows], each))
+            after[regime == each] = solver.storage(solver.solve(inputs[regime == each], cuts=self.cuts(step, each)))
         return after
 
-    def prospects(self, step: int, storage: Floats, previous: Floats, slopes: bool = False) -> Prospects:
-        """Solve every outcome of a step, from each row's storage and the weather of the step before."""
+    def solve_outcomes(self, step: int, storage: Floats, previous: Floats, **options: Any) -> Answers:
+        """Solve every outcome of a step, from each row's storage and last weather. Answers are by row and outcome."""
         outcomes, (count, stored) = self.outcomes[step], storage.shape
         inputs = np.empty((count, len(outcomes.regime), stored + previous.shape[1]))
         inputs[:, :, :stored], inputs[:, :, stored:] = storage[:, None], outcomes.following(previous)
-        found = Prospects(np.empty(inputs.shape[:2]), np.empty((*inputs.shape[:2], inputs.shape[2] * slopes)))
-        edges = outcomes.regime.searchsorted(range(self.process.regimes + 1)).tolist()
-        for regime, (begin, end) in enumerate(pairwise(edges)):
+        parts = []
+        for regime, (begin, end) in enumerate(pairwise(self._regime_starts[step])):
             if chain := end - begin:
-                part = inputs[:, begin:end].reshape(count * chain, -1)
-                answers = self.solve(step, part, regime, chain=chain, slopes=slopes)
-                found.values[:, begin:end] = answers.value.reshape(count, chain)
-                found.slopes[:, begin:end] = answers.slopes.reshape(count, chain, -1)
-        return found
+                rows = inputs[:, begin:end].reshape(count * chain, -1)
+                answers = self.solver(step, self.fidelity).solve(
+                    rows, cuts=self.cuts(step, regime), chain=chain, **options
+                )
+                parts.append([each.reshape(count, chain, *each.shape[1:]) for each in answers])
+        return Answers._make(parts[0] if len(parts) == 1 else (np.hstack(each) for each in zip(*parts, strict=True)))
 
     def forward(self, paths: Paths) -> list[Floats]:
         """The storage at the start of each step, under the policy as it stands."""
         storage = [np.tile(steps.initial_storage(self.case), (paths.regime.shape[1], 1))]
         for step in range(self.last):
-            storage.append(self.decide(step, storage[-1], paths.weather[step], paths.regime[step]))
+            storage.append(self.decide(step, storage[-1], paths.weather[step], paths.regime[step], self.fidelity))
         return storage
 
     def add_cuts(self, step: int, storage: Floats, previous: Floats) -> None:
         """Improve the future cost of the step before `step`, for every regime, at each of these states."""
         outcomes, carried, stored = self.outcomes[step], self.process.carried, storage.shape[1]
-        values, slopes = self.prospects(step, storage, previous, slopes=True)
+        values, _, slopes, *_ = self.solve_outcomes(step, storage, previous, slopes=True)
         if len(carried):
             # The last step's weather acts on the cost through this step's.
             by_previous = (slopes[:, :, stored:] * outcomes.gain) @ outcomes.memory[:, carried]
             slopes = np.concatenate((slopes[:, :, :stored], by_previous), axis=2)
         points = np.concatenate((storage, previous[:, carried]), axis=1)
         for pool, probabilities in zip(self.pools[step - 1], outcomes.probabilities, strict=True):
-            weights = probabilities * self.case.time.discount_per_step
-            pool.add(points, values @ weights, weights @ slopes[:, :, : self.dimensions])
+            weights = self.risk.weights(values, probabilities) * self.case.time.discount_per_step
+            pool.add(points, (values * weights).sum(axis=1), (weights[:, None] @ slopes[:, :, : self.dimensions])[:, 0])
 
-    def backward(self, paths: Paths, storage: list[Floats]) -> None:
+    def improve(self, paths: Paths) -> None:
+        """One iteration: a forward pass, and a backward pass over the states that it visits."""
+        storage = self.forward(paths)
         for step in range(self.last, 0, -1):
             self.add_cuts(step, storage[step], paths.weather[step - 1])
 
+    def all_pools(self) -> list[CutPool]:
+        return [pool for by_regime in self.pools for pool in by_regime]
+
+    def luck(self, played: Rollout) -> Floats:
+        """At each step, the value of the outcome that came less the mean value of all that could have come."""
+        paths, luck = played.paths, np.zeros(played.cost.shape)
+        for step in counted("Weighing luck", self.case.time.steps):
+            if len(self.order[step]) > 1:
+                values = self.solve_outcomes(step, played.storage[step], paths.weather[step - 1] * (step > 0)).value
+                came = values[np.arange(len(values)), np.argsort(self.order[step])[paths.outcome[step]]]
+                odds = self.outcomes[step].probabilities[paths.regime[step - 1] * (step > 0)]
+                luck[step] = came - (values * odds).sum(axis=1)
+        return discounted(self.case, luck)
+
     def bound(self) -> float:
         start = steps.initial_storage(self.case)[None], np.zeros((1, len(self.process.entries)))
-        return float(self.prospects(0, *start).values[0] @ self.outcomes[0].probabilities[0])
+        values = self.solve_outcomes(0, *start).value
+        return float((values * self.risk.weights(values, self.outcomes[0].probabilities[0])).sum())
 
 
 def wetness(case: Case, process: Process, step: int) -> Floats:
     """The energy that each outcome of a step brings, after an ordinary step."""
-    energy = {node.name: worth(case).per_price[node.name] * node.units.volume_per_flow_hour for node in case.reservoir}
-    weights = np.array([energy[name] if quantity == "inflow" else 0.0 for quantity, name in process.entries])
+    weights = np.zeros(len(process.entries))
+    for node in case.nodes:
+        energy = worth(case).per_price[node.name] * node.units.volume_per_flow_hour
+        weights += [energy * node.sites.get(name, 0.0) * (quantity == "inflow") for quantity, name in process.entries]
     return process.steps[step].following(process.mean[None, step - 1])[0] @ weights
 
 

@@ -5,18 +5,23 @@ from collections.abc import Mapping
 import pyomo.environ as pyo
 
 from hydrogym.case import Case
-from hydrogym.dispatch.components import areas, hydro, lines, reservoirs, thermal
-from hydrogym.dispatch.step import Expression, Step
+from hydrogym.dispatch.components import areas, hydro, irrigation, lines, markets, nodes, thermal, waterworks
+from hydrogym.dispatch.step import Expression, Fidelity, Step
 from hydrogym.uncertainty.process import Entry
 
-# Reservoirs and areas come last, because they close the balances to which the others add.
-COMPONENTS = (thermal, hydro, lines, reservoirs, areas)
+# Nodes and areas come last, because they close the balances to which the others add.
+COMPONENTS = (thermal, markets, hydro, waterworks, irrigation, lines, nodes, areas)
 
 
 def build_step(
-    block: pyo.Block, case: Case, index: int, storage_in: Mapping[str, Expression], weather: Mapping[Entry, Expression]
+    block: pyo.Block,
+    case: Case,
+    index: int,
+    storage_in: Mapping[str, Expression],
+    weather: Mapping[Entry, Expression],
+    fidelity: Fidelity = Fidelity.RELAXED,
 ) -> Step:
-    step = Step(block, case, index, storage_in, weather)
+    step = Step(block, case, index, storage_in, weather, fidelity)
     for component in COMPONENTS:
         component.add(step)
     return step

@@ -1,31 +1,37 @@
-"""Reservoirs: spill, the water balance and the value of what is left at the end."""
+"""The worth of the water used up over the horizon, which is added to the last step's cost."""
 
-from collections.abc import Mapping
+import numpy as np
 
-from hydrogym.case import Case
+from hydrogym.case import Case, curves
 from hydrogym.dispatch.step import Expression, Step
+from hydrogym.support.arrays import Floats
 
 
-def add(step: Step) -> None:
+def end_cost(case: Case, storage: Floats) -> Floats:
+    """For each row of final storages."""
+    cost = np.zeros(len(storage))
+    for node, final in zip(case.reservoir, storage.T, strict=True):
+        cost += _worth(node.end_values, node.initial) - _worth(node.end_values, final)
+    return cost
+
+
+def modelled_end_cost(step: Step) -> Expression:
+    """The same in a model, for the storage that `step` leaves."""
+    cost = 0.0
     for node in step.case.reservoir:
-        spill = step.decide("spill_flow", node.name)
-        step.move_water(node.name, node.spills_to, [spill] * len(step.load_hours))
-        spilled = step.volume(node.name, spill)
-        step.charge(node.spill_cost * spilled)
-        energy_below = step.worth.energy[node.spills_to] if node.spills_to else 0.0
-        step.totals["spill_mwh"] += (step.worth.energy[node.name] - energy_below) * spilled
-
-    for node in step.case.reservoir:
-        # A negative inflow is a withdrawal. What it cannot find is priced, in the solvers and the simulator alike.
-        shortfall = step.shortfall[node.name] = step.volume(node.name, step.decide("shortfall_flow", node.name))
-        step.charge(step.worth.shortfall_price[node.name] * shortfall)
-
-        gained = shortfall + step.volume(node.name, step.weather.get(("inflow", node.name), 0.0))
-        gained += step.volume(node.name, step.arriving[node.name]) - step.volume(node.name, step.outflow[node.name])
-        storage = step.storage_out[node.name] = step.decide("storage", node.name, high=node.capacity[step.index])
-        step.balances["water", node.name].append(step.require(storage - gained == step.storage_in[node.name]))
+        final, pieces, (least, at_least) = (
+            step.storage_out[node.name],
+            curves.segments(node.end_values),
+            node.end_values[0],
+        )
+        parts = [final - least]
+        if len(pieces) > 1:
+            parts = [step.decide("left_over", node.name, high=width) for width, _ in pieces]
+            step.require(least + sum(parts) == final)
+        left = at_least + sum(slope * part for (_, slope), part in zip(pieces, parts, strict=True))
+        cost += _worth(node.end_values, node.initial).item() - left
+    return cost
 
 
-def end_cost(case: Case, final: Mapping[str, Expression]) -> Expression:
-    """What is added to the last step's cost for the water used up. `final` may hold arrays."""
-    return sum(node.end_value * (node.initial - final[node.name]) for node in case.reservoir)
+def _worth(curve: curves.Points, storage: Floats | float) -> Floats:
+    return np.asarray(np.interp(storage, *np.array(curve).T))

@@ -12,5 +12,5 @@ def add(step: Step) -> None:
         for quantity, sender, receiver, limit in directions:
             sent = step.decide_by_load(quantity, line.name, high=limit[step.index])
             step.supply(sender, sent, -1.0)
-            step.supply(receiver, sent)
+            step.supply(receiver, sent, 1 - line.loss_share)
             step.charge(line.cost_per_mwh * step.over_hours(sent))

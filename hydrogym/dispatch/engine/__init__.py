@@ -13,9 +13,9 @@ from hydrogym.dispatch.program import Program
 from hydrogym.support import runtime
 from hydrogym.support.arrays import Floats
 
-__all__ = ["Answers", "Cuts", "Engine", "tally"]
+__all__ = ["NO_CUTS", "Answers", "Cuts", "Engine", "tally"]
 
-MOST_COMPILED_ROWS = 400
+MOST_COMPILED_ROWS = 300
 """Past this, updating a dense inverse costs more than HiGHS's sparse factors do."""
 WORK_FOR_THREADS = 3000
 """Solves times rows, below which starting threads costs more than it saves."""

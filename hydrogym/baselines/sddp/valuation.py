@@ -1,0 +1,98 @@
+"""What a trained future cost says about water and power, as tables. Past inflows are taken at their means."""
+
+import numpy as np
+import pandas as pd
+
+from hydrogym.baselines.sddp.stages import Stages
+from hydrogym.case import curves
+from hydrogym.case.worth import worth
+from hydrogym.dispatch import steps
+from hydrogym.dispatch.components.ending import end_cost
+from hydrogym.dispatch.steering import by_storage_target
+from hydrogym.dispatch.step import Fidelity
+from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.uncertainty.paths import known_path
+
+CURVE_POINTS = 101
+
+
+def _levels(stages: Stages, count: int) -> tuple[Floats, Floats]:
+    if not isinstance(count, int) or count < 2:
+        raise InputError(f"levels must be a whole number of at least 2, not {count!r}")
+    nodes, fills = stages.case.reservoir, np.linspace(0, 1, count).round(12)
+    return fills, [node.floor for node in nodes] + fills[:, None] * [node.useful for node in nodes]
+
+
+def _future(stages: Stages, step: int, regime: int, storage: Floats) -> tuple[Floats, Floats]:
+    """The cost after a step, and its slope by storage."""
+    if step < stages.last:
+        carried = np.tile(stages.process.mean[step, stages.process.carried], (len(storage), 1))
+        values, slopes = stages.pools[step][regime].highest(np.hstack([storage, carried]))
+        return values, slopes[:, : storage.shape[1]]
+    slopes = np.empty_like(storage)
+    for index, node in enumerate(stages.case.reservoir):
+        piece = np.searchsorted([x for x, _ in node.end_values[1:-1]], storage[:, index])
+        slopes[:, index] = -np.array(curves.segments(node.end_values))[piece, 1]
+    return end_cost(stages.case, storage), slopes
+
+
+def water_values(stages: Stages, levels: int) -> pd.DataFrame:
+    case, rows = stages.case, []
+    fills, storage = _levels(stages, levels)
+    for step in range(case.time.steps):
+        for regime in np.flatnonzero(stages.process.chances[step + 1]).tolist():
+            values = 0.0 - _future(stages, step, regime, storage)[1]
+            for node, amounts, by_fill in zip(case.reservoir, storage.T, values.T, strict=True):
+                energy = worth(case).energy[node.name] or np.nan
+                rows += [
+                    (step, regime, node.name, fill, amount, value, value / energy)
+                    for fill, amount, value in zip(fills, amounts, by_fill, strict=True)
+                ]
+    return pd.DataFrame(rows, columns=["step", "regime", "reservoir", "fill", "storage", "value", "value_per_mwh"])
+
+
+def marginal_prices(stages: Stages, levels: int) -> pd.DataFrame:
+    case, process, rows = stages.case, stages.process, []
+    fills, storage = _levels(stages, levels)
+    blocks = [block.name for block in case.load_block] or ["all"]
+    for step in range(case.time.steps):
+        previous = np.tile(process.mean[step - 1] * (step > 0), (levels, 1))
+        odds = stages.outcomes[step].probabilities
+        duals = (
+            process.chances[step, : len(odds)]
+            @ odds
+            @ stages.solve_outcomes(step, storage, previous, details=True).duals
+        )
+        for area in case.area:
+            by_block = duals[:, stages.solver(step, stages.fidelity).engine.program.rows["power", area.name]].T
+            for block, hours, prices in zip(blocks, case.load_hours(step), by_block, strict=True):
+                rows += [(step, area.name, block, hours, *pair) for pair in zip(fills, prices / hours, strict=True)]
+    return pd.DataFrame(rows, columns=["step", "area", "load_block", "hours", "fill", "price_per_mwh"])
+
+
+def cost_curves(stages: Stages, step: int, reservoir: str | None) -> pd.DataFrame:
+    """The step is reached and played under the mean weather. The other reservoirs end where the policy puts them."""
+    case, process = stages.case, stages.process
+    names = [node.name for node in case.reservoir]
+    if not 0 <= step <= stages.last:
+        raise InputError(f"step must be from 0 to {stages.last}, not {step}")
+    largest = max(case.reservoir, key=lambda node: node.useful * worth(case).per_price[node.name], default=None)
+    name = reservoir or (largest.name if largest else "")
+    if name not in names:
+        raise InputError(f"{case.name} has no reservoir {name!r}: {suggest(name, names)}")
+    path = known_path(process.mean)._replace(regime=process.chances[1:].argmax(axis=1)[:, None])
+    before = stages.forward(path)[step]
+    best = stages.decide(step, before, path.weather[step], path.regime[step], Fidelity.EXACT)
+    column, targets = names.index(name), np.tile(best, (CURVE_POINTS + 1, 1))
+    targets[1:, column] = np.linspace(case.reservoir[column].floor, case.reservoir[column].capacity[step], CURVE_POINTS)
+    solver = steps.step_solver(case, step, by_storage_target)
+    answers = solver.solve(np.hstack([np.tile(np.hstack([before, path.weather[step]]), (len(targets), 1)), targets]))
+    after = solver.storage(answers)
+    table = pd.DataFrame(
+        {"step": step, "reservoir": name, "storage": after[:, column], "immediate": solver.cost(answers)}
+    )
+    table["future"] = _future(stages, step, path.regime[step, 0], after)[0]
+    table["total"] = table["immediate"] + table["future"]
+    is_reached = np.isclose(after, targets, rtol=1e-7, atol=1e-7).all(axis=1)
+    return table[is_reached].drop_duplicates("storage").sort_values("storage", ignore_index=True)

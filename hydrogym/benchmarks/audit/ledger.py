@@ -1,0 +1,60 @@
+"""What the audit is given, and the books that it keeps for one step."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrogym.case import Case
+from hydrogym.case.worth import worth
+from hydrogym.support.arrays import Floats
+
+TOLERANCE = 1e-7
+"""As a share of the size of what is compared."""
+Amount = Floats | float
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """What the simulator says happened. Arrays are by step, then by episode."""
+
+    weather: Mapping[tuple[str, str], Floats]
+    storage: Floats
+    cost: Floats
+    unserved_mwh: Floats
+    details: Sequence[Mapping[str, Mapping[str, Floats]]]
+
+
+class Ledger:
+    """Rates are by episode and load block. One that holds for the whole step has a single column."""
+
+    def __init__(self, case: Case, record: Transcript, step: int) -> None:
+        self.case, self.record, self.step, self.worth = case, record, step, worth(case)
+        self.did = record.details[step]
+        shares = np.array([block.share[step] for block in case.load_block] or [1.0])
+        self.hours = case.time.hours[step] * shares / shares.sum()
+        self.zero = np.zeros((record.cost.shape[1], len(shares)))
+        self.faults: list[str] = []
+        self.supply: dict[str, list[Floats]] = defaultdict(list)
+        self.flows: dict[str, list[Floats]] = defaultdict(list)
+        self.river: dict[str, list[Floats]] = defaultdict(list)
+        self.money: list[Floats] = []
+        self.power_size = (
+            max([area.demand_mw[step] for area in case.area] + [each.max_output(step) for each in case.hydro]) or 1.0
+        )
+
+    def within(self, what: str, value: Floats, low: Amount, high: Amount, size: Amount) -> None:
+        excess = np.maximum(low - value, value - high)
+        if not np.all(excess <= TOLERANCE * size):
+            self.faults.append(f"step {self.step + 1}: {what} is off by {np.max(excess):.6g}")
+
+    def equal(self, what: str, value: Floats, expected: Amount, size: Amount) -> None:
+        self.within(what, value, expected, expected, size)
+
+    def over_hours(self, rate: Amount) -> Floats:
+        return ((self.zero + rate) * self.hours).sum(axis=1)
+
+    def weather(self, quantity: str, name: str | None, default: float) -> Amount:
+        values = self.record.weather.get((quantity, name or ""))
+        return default if values is None else values[self.step, :, None]

@@ -1,0 +1,133 @@
+"""The audit of the water side."""
+
+import numpy as np
+
+from hydrogym.benchmarks.audit.ledger import Amount, Ledger
+from hydrogym.case.water import Junction, Node, Reservoir
+from hydrogym.support.arrays import Floats
+
+HM3_PER_M3S_HOUR = 3600 / 1e6
+
+
+def _route(books: Ledger, source: str, to: str | None, flow: Floats, arriving_share: float = 1.0) -> None:
+    books.flows[source].append(-flow)
+    if to is not None:
+        books.flows[to].append(arriving_share * flow)
+
+
+def _along(curve: tuple[tuple[float, float], ...], x: Amount) -> Floats:
+    return np.asarray(np.interp(x, [point[0] for point in curve], [point[1] for point in curve]))
+
+
+def plants(books: Ledger) -> None:
+    before = dict(zip((node.name for node in books.case.reservoir), books.record.storage[books.step].T, strict=True))
+    for plant in books.case.hydro:
+        flow = books.did["turbine_flow"][plant.name]
+        most_mw = plant.max_mw[books.step] if plant.max_mw else np.inf
+        most_flow = min(
+            plant.max_flow_m3s[books.step] if plant.max_flow_m3s else np.inf,
+            plant.flow_curve[-1][0] if plant.flow_curve else np.inf,
+        )
+        mw = _along(plant.flow_curve, flow) if plant.flow_curve else flow * (plant.mw_per_m3s or 1.0)
+        if plant.head_curve:
+            mw = mw * _along(plant.head_curve, before[plant.source])[:, None] / plant.head_curve[-1][1]
+        if plant.flow_curve:
+            mw = np.minimum(mw, most_mw)
+        if plant.flow_curve or plant.head_curve:
+            books.equal(f"the stated output of {plant.name}", books.did["hydro_mw"][plant.name], mw, books.power_size)
+        books.within(f"the output of {plant.name}", mw, 0, most_mw, books.power_size)
+        books.within(f"the flow of {plant.name}", flow, 0, most_flow, books.power_size / plant.mw_per_flow)
+        books.supply[plant.area].append(mw)
+        books.river[plant.source].append(flow)
+        _route(books, plant.source, plant.releases_to, flow)
+
+
+def works(books: Ledger) -> None:
+    for pump in books.case.pump:
+        flow = books.did["pump_flow"][pump.name]
+        books.within(f"the flow of {pump.name}", flow, 0, pump.max_flow_m3s[books.step], 1 + np.abs(flow))
+        books.supply[pump.area].append(-pump.mw_per_m3s * flow)
+        _route(books, pump.source, pump.releases_to, flow)
+    for canal in books.case.canal:
+        flow, limit = books.did["canal_flow"][canal.name], canal.max_flow_m3s
+        books.within(f"the flow of {canal.name}", flow, 0, limit[books.step] if limit else np.inf, 1 + np.abs(flow))
+        books.money.append(canal.cost_per_hm3 * HM3_PER_M3S_HOUR * books.over_hours(flow))
+        _route(books, canal.source, canal.releases_to, flow, 1 - canal.loss_share)
+
+
+def irrigation(books: Ledger) -> None:
+    for use in books.case.irrigation:
+        lacking, demand = books.did["irrigation_deficit_flow"][use.name], use.demand_m3s[books.step]
+        books.within(f"the deficit of {use.name}", lacking, 0, demand, 1 + demand)
+        volume, scale = HM3_PER_M3S_HOUR * books.over_hours(lacking), use.deficit_scale_hm3
+        books.money.append(use.deficit_cost_per_hm3 * (scale * (np.exp(volume / scale) - 1) if scale else volume))
+        _route(books, use.source, use.releases_to, demand - lacking, use.return_share)
+
+
+def nodes(books: Ledger) -> None:
+    for node in books.case.nodes:
+        _route(books, node.name, node.spills_to, books.did["spill_flow"][node.name])
+    withdrawn, lacked = books.over_hours(0.0), []
+    for index, node in enumerate(books.case.nodes):
+        inflow = books.zero + sum(share * books.weather("inflow", site, 0.0) for site, share in node.sites.items())
+        lacking = books.did["shortfall_flow"][node.name]
+        flows = [inflow, lacking, *books.flows[node.name]]
+        size = sum(_volume(books, node, np.abs(each)) for each in flows) + _volume(books, node, 1.0)
+        evaporated = 0.0 * size
+        if isinstance(node, Reservoir):
+            size = size + node.size
+            evaporated = _storage(books, node, index, _volume(books, node, sum(flows)), size)
+        else:
+            imbalance = _volume(books, node, np.abs(_counted(books, node, sum(flows))))
+            books.equal(f"the water balance of {node.name}", imbalance, 0, size)
+        _river(books, node, size)
+        books.money.append(books.worth.shortfall_price[node.name] * _volume(books, node, lacking))
+        withdrawn += _volume(books, node, np.maximum(-inflow, 0)) + np.maximum(evaporated, 0)
+        lacked.append((node.name, _volume(books, node, lacking), size))
+    for name, volume, size in lacked:
+        # Water may be missing only because a negative inflow or evaporation took it, there or downstream.
+        books.within(f"the shortfall of {name}", volume, 0, withdrawn, size)
+
+
+def _volume(books: Ledger, node: Node, flow: Amount) -> Floats:
+    in_energy = isinstance(node, Reservoir) and node.capacity_hm3 is None
+    return books.over_hours(flow) * (1.0 if in_energy else HM3_PER_M3S_HOUR)
+
+
+def _counted(books: Ledger, node: Node, flow: Amount) -> Floats:
+    """A flow as the node's limits see it: by load block if it has no pond, and otherwise the step's mean."""
+    if isinstance(node, Junction) and not node.pondage:
+        return books.zero + flow
+    return books.over_hours(flow)[:, None] / books.hours.sum()
+
+
+def _river(books: Ledger, node: Node, size: Floats) -> None:
+    spill = books.did["spill_flow"][node.name]
+    books.within(f"the spill of {node.name}", _volume(books, node, np.minimum(spill, 0)), 0, 0, size)
+    books.money.append(node.spill_cost * _volume(books, node, spill))
+    if most := node.in_flow("max_spill"):
+        over = np.maximum(spill - most[books.step], 0)
+        books.money.append(books.worth.breach_price[node.name, "overflow"] * _volume(books, node, over))
+    if least := node.in_flow("min_outflow"):
+        under = np.maximum(least[books.step] - _counted(books, node, spill + sum(books.river[node.name])), 0)
+        books.money.append(books.worth.breach_price[node.name, "low_outflow"] * _volume(books, node, under))
+
+
+def _storage(books: Ledger, node: Reservoir, index: int, gained: Floats, size: Floats) -> Floats:
+    """Gives the evaporation."""
+    before, after = books.record.storage[books.step : books.step + 2, :, index]
+    evaporated = np.zeros_like(before)
+    if node.evaporation_mm_per_day and node.surface_km2:
+        surface = np.interp((before + after) / 2, [node.floor, node.size or 1], node.surface_km2)
+        metres = node.evaporation_mm_per_day[books.step] / 1000 * books.hours.sum() / 24
+        evaporated = metres * surface
+    books.equal(f"the water balance of {node.name}", after, before + gained - evaporated, size)
+    books.within(f"the storage of {node.name}", after, min(node.minimum), node.capacity[books.step], size)
+    price = books.worth.breach_price.get((node.name, "low_storage"), 0.0)
+    books.money.append(price * np.maximum(node.minimum[books.step] - after, 0))
+    if books.step == books.case.time.steps - 1:
+        if curve := node.end_value_curve:
+            books.money.append(_along(curve, node.initial) - _along(curve, after))
+        else:
+            books.money.append((node.in_volume("end_value_per") or 0.0) * (node.initial - after))
+    return evaporated

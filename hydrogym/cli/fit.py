@@ -1,0 +1,54 @@
+"""`hydrogym fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hydrogym
+from hydrogym.cli.options import Force, Json, assignments, show
+from hydrogym.support.files import refuse_overwrite
+
+
+def fit(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Tables of recorded flows.")],
+    model: Annotated[str, typer.Option(help="par, markov, resample, replay or dry.")] = "par",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write inflow.toml and a picture here.")] = None,
+    step: Annotated[str, typer.Option(help="month or week; days are averaged.")] = "month",
+    unit: Annotated[str, typer.Option(help="The record's: m3s, cfs, or mw for energy.")] = "m3s",
+    columns: Annotated[
+        str | None, typer.Option(metavar="A,NAME=B", help="The sites to take, each with an optional new name.")
+    ] = None,
+    dates: Annotated[str | None, typer.Option(help="day-first or month-first, where the dates do not tell.")] = None,
+    order: Annotated[int | None, typer.Option(help="par: this many lags, instead of choosing.")] = None,
+    max_order: Annotated[int | None, typer.Option(help="par: choose up to this many lags; 6 by default.")] = None,
+    classes: Annotated[int | None, typer.Option(help="markov: how many; 5 by default.")] = None,
+    exceedance: Annotated[float | None, typer.Option(help="dry: the percentage of years that are wetter.")] = None,
+    year: Annotated[int | None, typer.Option(help="replay: the first year.")] = None,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="FIELD=VALUE", help="Change a field, as in inflow.outcomes=50.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Fit an inflow model to a record, and compare what it generates with what was recorded."""
+    from hydrogym.uncertainty.fitting.result import FILES
+
+    for name in FILES if out else ():
+        refuse_overwrite(Path(out or "") / name, force)
+    given = {"order": order, "max_order": max_order, "classes": classes, "exceedance": exceedance, "year": year}
+    pairs = [each.strip().rpartition("=") for each in columns.split(",")] if columns else []
+    fitted = hydrogym.fit(
+        files,
+        model,
+        step=step,
+        unit=unit,
+        columns={name or column: column for name, _, column in pairs} or None,
+        dates=dates,
+        overrides=assignments(overrides),
+        **{name: value for name, value in given.items() if value is not None},
+    )
+    if out:
+        fitted.save(out, overwrite=force)
+    hint = f'\nWrote {out}. In a case, put inflow = "{out / FILES[0]}" above [time].' if out else ""
+    show(fitted.summary(), f"{fitted}{hint}", as_json)

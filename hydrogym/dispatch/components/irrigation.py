@@ -1,0 +1,43 @@
+"""Demand for water, with a linear or exponential penalty on what is not delivered."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from hydrogym.dispatch.step import Step
+from hydrogym.support.arrays import Floats
+
+TANGENTS_PER_SCALE = 12
+"""Solvers see the highest of these tangents, which is less than 0.1% of the price times the scale too low."""
+
+
+def add(step: Step) -> None:
+    for use in step.case.irrigation:
+        demand, per_flow = use.demand_m3s[step.index], step.volume(use.source, 1.0)
+        if scale := use.deficit_scale_hm3:
+            pieces = _tangent_pieces(demand * per_flow / scale)
+            parts = [
+                step.decide("irrigation_deficit_flow", use.name, high=width * scale / per_flow) for width, _ in pieces
+            ]
+            lacking = sum(parts)
+            weighted = sum(slope * part for (_, slope), part in zip(pieces, parts, strict=True))
+            penalty = partial(_exponential, use.deficit_cost_per_hm3, scale)
+            step.charge_curve(use.deficit_cost_per_hm3 * per_flow * weighted, per_flow * lacking, penalty)
+        else:
+            lacking = step.decide("irrigation_deficit_flow", use.name, high=demand)
+            step.charge(use.deficit_cost_per_hm3 * per_flow * lacking)
+        delivered = [demand - lacking] * len(step.load_hours)
+        step.move_water(use.source, use.releases_to, delivered, arriving_share=use.return_share)
+
+
+def _exponential(price: float, scale: float, volume: Floats) -> Floats:
+    return price * scale * np.expm1(volume / scale)
+
+
+def _tangent_pieces(end: float) -> list[tuple[float, float]]:
+    """The width and slope of each piece of an outer approximation of exp(x) - 1 from 0 to `end`."""
+    gap = 1 / TANGENTS_PER_SCALE
+    touching = gap * np.arange(math.ceil(end / gap) + 1)
+    crossings = np.minimum(touching + gap / -math.expm1(-gap) - 1, end)
+    return list(zip(np.diff(crossings, prepend=0.0).tolist(), np.exp(touching).tolist(), strict=True))

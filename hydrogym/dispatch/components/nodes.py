@@ -1,0 +1,78 @@
+"""Reservoirs and junctions: spill, limits on flow and storage, evaporation, and the water balance."""
+
+import math
+
+from hydrogym.case.water import Junction, Node, Reservoir
+from hydrogym.dispatch.step import Expression, Step
+
+
+def add(step: Step) -> None:
+    # All spill comes first, because it enters the balances downstream.
+    for node in step.case.nodes:
+        _spill(step, node)
+    for node in step.case.nodes:
+        _keep_river_flowing(step, node)
+        inflow = sum(share * step.weather.get(("inflow", site), 0.0) for site, share in node.sites.items())
+        # A negative inflow is a withdrawal. What it cannot find is priced, in the solvers and the simulator alike.
+        shortfall = _flow(step, node, "shortfall_flow")
+        step.shortfall[node.name] = step.volume(node.name, shortfall)
+        step.charge(step.worth.shortfall_price[node.name] * step.shortfall[node.name])
+        flows = zip(shortfall, step.arriving[node.name], step.outflow[node.name], strict=True)
+        net = [inflow + lacking + arriving - leaving for lacking, arriving, leaving in flows]
+        if isinstance(node, Reservoir):
+            _store(step, node, step.volume(node.name, net))
+        else:
+            for each in _where_it_counts(step, node, net):
+                step.require(each == 0)
+
+
+def _is_instant(node: Node) -> bool:
+    return isinstance(node, Junction) and not node.pondage
+
+
+def _flow(step: Step, node: Node, quantity: str, high: float = math.inf) -> list[Expression]:
+    """A flow by load block, which is steady wherever the node can hold water within the step."""
+    if _is_instant(node):
+        return step.decide_by_load(quantity, node.name, high=high)
+    return [step.decide(quantity, node.name, high=high)] * len(step.load_hours)
+
+
+def _where_it_counts(step: Step, node: Node, flow: list[Expression]) -> list[Expression]:
+    return flow if _is_instant(node) else [step.over_hours(flow) / step.hours]
+
+
+def _spill(step: Step, node: Node) -> None:
+    limit = node.in_flow("max_spill")
+    spill = _flow(step, node, "spill_flow", limit[step.index] if limit else math.inf)
+    if limit:
+        overflow = _flow(step, node, "spill_flow")
+        step.charge(step.worth.breach_price[node.name, "overflow"] * step.volume(node.name, overflow))
+        spill = [within + over for within, over in zip(spill, overflow, strict=True)]
+    step.move_water(node.name, node.spills_to, spill, is_river=True)
+    spilled = step.volume(node.name, spill)
+    step.charge(node.spill_cost * spilled)
+    energy_below = step.worth.energy[node.spills_to] if node.spills_to else 0.0
+    step.totals["spill_mwh"] += (step.worth.energy[node.name] - energy_below) * spilled
+
+
+def _keep_river_flowing(step: Step, node: Node) -> None:
+    if (least := node.in_flow("min_outflow")) and least[step.index]:
+        lacking = _flow(step, node, "low_outflow")
+        step.charge(step.worth.breach_price[node.name, "low_outflow"] * step.volume(node.name, lacking))
+        topped_up = [flow + each for flow, each in zip(step.river[node.name], lacking, strict=True)]
+        for each in _where_it_counts(step, node, topped_up):
+            step.require(each >= least[step.index])
+
+
+def _store(step: Step, node: Reservoir, gained: Expression) -> None:
+    before = step.storage_in[node.name]
+    after = step.storage_out[node.name] = step.decide("storage", node.name, node.floor, node.capacity[step.index])
+    if node.evaporation_mm_per_day and node.surface_km2:
+        empty, full = node.surface_km2
+        surface = empty + (full - empty) * ((before + after) / 2 - node.floor) / (node.useful or 1.0)
+        gained -= node.evaporation_mm_per_day[step.index] * step.hours / 24 * surface / 1000
+    step.balances["water", node.name].append(step.require(after - gained == before))
+    if node.minimum[step.index] > node.floor:
+        lacking = step.decide("low_storage", node.name)
+        step.charge(step.worth.breach_price[node.name, "low_storage"] * lacking)
+        step.require(after + lacking >= node.minimum[step.index])

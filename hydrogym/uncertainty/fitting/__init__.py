@@ -1,0 +1,56 @@
+"""Fitting an inflow model to a record."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from hydrogym.case.fields import valid_setting
+from hydrogym.case.records import RecordSource, read_record
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.uncertainty.fitting import classes, empirical, periodic
+from hydrogym.uncertainty.fitting.estimate import Estimate
+from hydrogym.uncertainty.fitting.result import Fit
+
+MODELS: dict[str, Callable[..., Estimate]] = {
+    "par": periodic.fit_periodic,
+    "markov": classes.fit_classes,
+    "resample": empirical.resample,
+    "replay": empirical.replay,
+    "dry": empirical.dry_condition,
+}
+
+
+def fit(
+    record: RecordSource,
+    model: str = "par",
+    *,
+    step: str = "month",
+    unit: str = "m3s",
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    dates: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit an inflow model to recorded flows.
+
+    Args:
+        record: One table or several, or a DataFrame with dates for its index and a column for each site.
+        model: "par", "markov", "resample", "replay" or "dry".
+        step: "month" or "week". Days are averaged.
+        unit: The record's: "m3s", "cfs", or "mw" for energy.
+        columns: The sites to take. A dictionary maps new names to columns.
+        dates: "day-first" or "month-first", where the dates do not tell.
+        overrides: Fields of the result to change, such as `{"inflow.outcomes": 50}`.
+        **options: `order` or `max_order` for "par", `classes` for "markov", `year` for "replay", and `exceedance` in
+            per cent for "dry".
+    """
+    if model not in MODELS:
+        raise InputError(f"unknown inflow model {model!r}: {suggest(str(model), MODELS)}")
+    _, *known = inspect.signature(MODELS[model]).parameters.values()
+    kinds = {each.name: each.annotation for each in known}
+    for name, value in options.items():
+        if name not in kinds:
+            raise InputError(f"the {model} model has no option {name!r}: {suggest(name, kinds)}")
+        options[name] = valid_setting(model, name, kinds[name], value)
+    flows = read_record(record, step, unit, columns, dates)
+    return Fit(flows, model, "mw" if unit == "mw" else "m3s", MODELS[model](flows, **options), overrides or {})

@@ -1,0 +1,107 @@
+"""The families of paths: three from the case's own process, and three that test a policy outside it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from hydrogym.case import Case
+from hydrogym.case.inflow import MarkovInflow, NoisyInflow
+from hydrogym.case.records import Record
+from hydrogym.support.arrays import Floats, Ints
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.uncertainty import draws
+from hydrogym.uncertainty.paths import Paths, follow
+from hydrogym.uncertainty.recursions import lag_entry, recursion
+from hydrogym.uncertainty.weather import failure_rates, weather_process
+
+OWN_SPLITS = ("train", "validation", "test")
+SPLITS = (*OWN_SPLITS, "continuous", "dry", "historical")
+DRY_SHARE = 0.85
+_LABELS = {split: draws.label(split) for split in SPLITS}
+
+
+def require_split(case: Case, split: str, record: Record | None = None) -> None:
+    if split not in SPLITS:
+        raise InputError(f"unknown split {split!r}: {suggest(str(split), SPLITS)}")
+    if (split == "historical") != (record is not None):
+        raise InputError("the historical split and a record go together; give both (--split historical --record FILE)")
+    if split == "continuous" and not isinstance(case.inflow, NoisyInflow) and not failure_rates(case):
+        raise InputError(f"{case.name} lists all its outcomes, so it has no continuous split; use test")
+    if split in ("dry", "historical") and not case.inflow:
+        raise InputError(f"{case.name} has no inflow, so it has no {split} split; use test")
+
+
+def require_seed(seed: int) -> None:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+        raise InputError(f"a seed is a whole number from 0 to 2**63 - 1, not {seed!r}")
+
+
+def draw_paths(case: Case, split: str, seeds: ArrayLike, episodes: ArrayLike, record: Record | None = None) -> Paths:
+    """One path for each pair of seed and episode number. Either may be a single number."""
+    require_split(case, split, record)
+    keys = draws.key(_LABELS[split], seeds, episodes)
+    paths = follow(weather_process(case), draws.uniform(keys, np.arange(case.time.steps)[:, None]))
+    if split == "continuous":
+        _unsample(case, paths, keys)
+    elif split == "dry":
+        _set_inflow(case, paths, DRY_SHARE * paths.weather[:, :, weather_process(case).indices("inflow")])
+    elif record is not None:
+        windows = recorded_windows(case, record)
+        _set_inflow(case, paths, windows[:, np.broadcast_to(episodes, keys.shape) % windows.shape[1]])
+    if split not in OWN_SPLITS:
+        paths.outcome[:] = -1
+    return paths
+
+
+def recorded_windows(case: Case, record: Record) -> Floats:
+    """Each stretch of the record that starts in the case's first season and has no gap: [step, window, site]."""
+    if record.step != case.time.step:
+        raise InputError(f"{record.origin} is by {record.step}, and {case.name} by {case.time.step}; they must agree")
+    values = record.only([site for quantity, site in weather_process(case).entries if quantity == "inflow"]).values
+    stretches = [
+        values[first : first + case.time.steps] for first in range(case.time.first_season, len(values), record.seasons)
+    ]
+    whole = [each for each in stretches if len(each) == case.time.steps and not np.isnan(each).any()]
+    if not whole:
+        raise InputError(
+            f"{record.origin} has no {case.time.steps} {record.step}s in a row without a gap; use fewer steps"
+        )
+    return np.stack(whole, axis=1)
+
+
+def _unsample(case: Case, paths: Paths, keys: draws.Keys) -> None:
+    """Draw the noise and the outages from their own laws, instead of from each step's fixed sample."""
+    if isinstance(case.inflow, NoisyInflow):
+        law = recursion(case.inflow, case.time)
+        own = paths.weather[:, :, : len(law.entries)]
+        for step in range(case.time.steps):
+            outcomes = law.outcomes(step, ndtri(draws.uniform(keys[:, None], step, np.arange(len(law.sites)))))
+            own[step] = outcomes.offset + outcomes.gain * np.einsum("ne,de->nd", own[step - 1], outcomes.memory)
+    steps, entries = np.arange(case.time.steps)[:, None], weather_process(case).entries
+    for entry, rate in failure_rates(case).items():
+        paths.weather[:, :, entries.index(entry)] = draws.uniform(keys, steps, entries.index(entry)) > rate
+
+
+def _set_inflow(case: Case, paths: Paths, inflow: Floats) -> None:
+    """Replace the inflows, and with them their lags and their regime."""
+    process = weather_process(case)
+    for column, index in enumerate(process.indices("inflow")):
+        site, lag = process.entries[index][1], 0
+        while lag_entry(site, lag) in process.entries:
+            paths.weather[lag:, :, process.entries.index(lag_entry(site, lag))] = inflow[
+                : max(len(inflow) - lag, 0), :, column
+            ]
+            lag += 1
+    if isinstance(case.inflow, MarkovInflow):
+        count = len(case.inflow.start)
+        for step, regime in enumerate(paths.regime):
+            regime += _likeliest_regime(case.inflow, step, inflow[step], regime % count) - regime % count
+
+
+def _likeliest_regime(model: MarkovInflow, step: int, inflow: Floats, drawn: Ints) -> Ints:
+    """The regime in which the nearest outcome is likeliest. Ties go to the one that was drawn."""
+    outcomes = model.by_site("outcomes")
+    listed = np.array([outcomes[site][step] for site in sorted(outcomes)]).T
+    nearest = ((inflow[:, None] - listed) ** 2).sum(axis=2).argmin(axis=1)
+    odds = np.array(model.probabilities[step]) if model.probabilities else np.eye(len(listed))
+    return (odds[:, nearest].T + 1e-9 * np.eye(len(odds))[drawn]).argmax(axis=1)
