@@ -46,7 +46,7 @@ _LATER = {
 def __getattr__(name: str) -> Any:
     if name in _LATER:
         return getattr(import_module(f"hydrogym.{_LATER[name]}"), name)
-    if name in ("baselines", "benchmarks", "dispatch", "uncertainty"):
+    if name in ("baselines", "benchmarks", "dispatch", "studies", "uncertainty"):
         return import_module(f"hydrogym.{name}")
     raise AttributeError(f"module 'hydrogym' has no attribute {name!r}")
 

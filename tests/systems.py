@@ -1,5 +1,7 @@
 """Small systems for the tests."""
 
+import json
+
 import numpy as np
 
 import hydrogym
@@ -257,5 +259,40 @@ def real_river(seed=0, *, curved=False):
             "past_anomalies": {"basin": [-10, 5]},
             "covariance": [[0.4]],
             "outcomes": 2,
+        },
+    }
+
+
+def four_reservoirs(path):
+    """One of the classic four-reservoir problems, whose benefit is our cost negated."""
+    data, count = json.loads(path.read_text()), range(4)
+    below = [{} if each is None else {"releases_to": str(each)} for each in data["downstream"]]
+    return {
+        "format": 1,
+        "name": path.stem,
+        "time": SECONDS | {"steps": 12},
+        "area": [{"name": str(at)} for at in count],
+        "market": [
+            {"name": str(at), "area": str(at), "price_per_mwh": [0.0036 * each for each in prices], "max_sell_mw": 10}
+            for at, prices in enumerate(data["benefit"])
+        ],
+        "reservoir": [
+            {
+                "name": str(at),
+                "initial_hm3": data["initial"][at],
+                "capacity_hm3": [*data["storage_max"][at], data["final"][at]],
+                "min_hm3": [data["storage_min"][at]] * 11 + [data["final"][at]],
+                "max_spill_m3s": 0,
+                "min_outflow_m3s": data["release_min"][at],
+            }
+            for at in count
+        ],
+        "hydro": [
+            {"name": str(at), "area": str(at), "source": str(at), "max_flow_m3s": most, "mw_per_m3s": 1, **below[at]}
+            for at, most in enumerate(data["release_max"])
+        ],
+        "inflow": {
+            "model": "discrete",
+            "outcomes_m3s": {str(at): [[each] for each in data["inflow"][at]] for at in count},
         },
     }

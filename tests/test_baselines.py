@@ -6,7 +6,7 @@ import pytest
 from systems import exact_cost, faults, first_steps, played, random_cascade, short_brazil
 
 import hydrogym
-from hydrogym.baselines import BASELINES, MPC, PPO, SDDP, Baseline, Myopic, RuleCurve, ppo
+from hydrogym.baselines import BASELINES, MPC, PPO, SDDP, Baseline, LevelPrice, Myopic, RuleCurve, WaterValue, ppo
 from hydrogym.support import archive
 
 QUICK = {"sddp": {"iterations": 5}, "rule-curve": {"iterations": 5}, "mpc": {"paths": 4}, "ppo": {"iterations": 1}}
@@ -14,7 +14,9 @@ QUICK = {"sddp": {"iterations": 5}, "rule-curve": {"iterations": 5}, "mpc": {"pa
 
 @pytest.mark.parametrize("name", BASELINES)
 def test_every_baseline_passes_the_audit_and_survives_saving(name, tmp_path):
-    case = short_brazil()
+    case = (
+        short_brazil() if BASELINES[name].unsuitable(short_brazil()) is None else hydrogym.load_case(random_cascade(2))
+    )
     policy = BASELINES[name](**QUICK.get(name, {})).fit(case)
     assert faults(case, policy) == []
     policy.save(tmp_path / "first.npz")
@@ -51,7 +53,17 @@ def test_hedging_pays_on_one_reservoir_and_the_rule_curve_is_a_strong_rival():
     assert gaps["sddp"] < 0.002 < gaps["rule"] < 0.04 < 0.1 < gaps["mpc"] < 1 < gaps["myopic"]
 
 
-@pytest.mark.parametrize("method", [SDDP(iterations=2), RuleCurve(iterations=2), MPC(paths=2), PPO(iterations=1)])
+@pytest.mark.parametrize(
+    "method",
+    [
+        SDDP(iterations=2),
+        RuleCurve(iterations=2),
+        MPC(paths=2),
+        PPO(iterations=1),
+        WaterValue(paths=2),
+        LevelPrice(paths=2),
+    ],
+)
 def test_fitting_draws_only_training_paths(method, monkeypatch):
     splits = set()
     monkeypatch.setattr("hydrogym.uncertainty.splits.require_split", lambda case, split, record: splits.add(split))

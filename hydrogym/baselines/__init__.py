@@ -2,13 +2,53 @@
 
 from hydrogym.baselines.agent import Agent
 from hydrogym.baselines.base import Baseline
+from hydrogym.baselines.dynamic import DDDP, DDDPSA, DDP, DP, DPSA, SDP
+from hydrogym.baselines.metro import CompositeSDP, LevelPrice, WaterValue
 from hydrogym.baselines.mpc import MPC
 from hydrogym.baselines.ppo import PPO
 from hydrogym.baselines.rule_curve import RuleCurve
 from hydrogym.baselines.sddp import SDDP
 from hydrogym.baselines.simple import Myopic, Random
 
-BASELINES: dict[str, type[Baseline]] = {each.name: each for each in (SDDP, RuleCurve, MPC, Myopic, Random, PPO)}
+BASELINES: dict[str, type[Baseline]] = {
+    each.name: each
+    for each in (
+        SDDP,
+        RuleCurve,
+        MPC,
+        Myopic,
+        Random,
+        PPO,
+        DP,
+        DDP,
+        DDDP,
+        DPSA,
+        DDDPSA,
+        SDP,
+        CompositeSDP,
+        WaterValue,
+        LevelPrice,
+    )
+}
 """By the name that the command line uses."""
 
-__all__ = ["BASELINES", "MPC", "PPO", "SDDP", "Agent", "Baseline", "Myopic", "Random", "RuleCurve"]
+__all__ = [
+    "BASELINES",
+    "DDDP",
+    "DDDPSA",
+    "DDP",
+    "DP",
+    "DPSA",
+    "MPC",
+    "PPO",
+    "SDDP",
+    "SDP",
+    "Agent",
+    "Baseline",
+    "CompositeSDP",
+    "LevelPrice",
+    "Myopic",
+    "Random",
+    "RuleCurve",
+    "WaterValue",
+]

@@ -2,6 +2,8 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -14,6 +16,7 @@ from hydrogym.support import archive
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, suggest
 from hydrogym.support.files import PathLike, write_files
+from hydrogym.support.progress import notice
 
 FORMAT = 1
 KIND = "policy"
@@ -128,6 +131,17 @@ class Baseline(ABC):
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise InputError(f"{path} is damaged ({error!r}); save the policy again") from error
         return policy
+
+    @contextmanager
+    def _keeping_work(self, has_any: Callable[[], bool] = lambda: True) -> Iterator[None]:
+        """Ctrl-C ends the block instead of the program, once there is something to keep."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if not has_any():
+                raise
+            notice(f"Interrupted: {self.name} keeps the best that it has so far.")
+            self.summary["interrupted"] = True
 
     def _fit(self) -> None:  # noqa: B027
         """Learn what there is to learn about `self.case`."""

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from hydrogym.baselines.base import Arrays, Baseline
 from hydrogym.case import Case
 from hydrogym.case.fields import Count, Seed
-from hydrogym.case.worth import worth
+from hydrogym.case.worth import dearest_fuel
 from hydrogym.dispatch import horizon
 from hydrogym.dispatch.engine import Engine
 from hydrogym.dispatch.program import compile_program
@@ -20,7 +20,7 @@ from hydrogym.dispatch.steps import new_inputs, typical_storage, with_derived
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import rollout
 from hydrogym.support.arrays import Floats
-from hydrogym.support.progress import Progress, notice
+from hydrogym.support.progress import Progress
 from hydrogym.uncertainty.splits import draw_paths
 from hydrogym.uncertainty.weather import weather_process
 
@@ -60,22 +60,16 @@ class MPC(Baseline):
     def _best(self, lookaheads: list[int]) -> int:
         paths = draw_paths(self.case, "train", self.seed, np.arange(self.paths))
         costs: dict[int, float] = {}
-        try:
-            with Progress(f"mpc on {self.case.name}") as progress:
-                for lookahead in lookaheads:
-                    self.summary["lookahead"] = lookahead
-                    played = rollout(
-                        self.case,
-                        self,
-                        paths,
-                        on_step=lambda step: progress.update(f"lookahead {self.summary['lookahead']}, step {step}"),
-                    )
-                    costs[lookahead] = played.total.mean()
-        except KeyboardInterrupt:
-            if not costs:
-                raise
-            notice("Interrupted: keeping the best lookahead so far.")
-            self.summary["interrupted"] = True
+        with self._keeping_work(lambda: bool(costs)), Progress(f"mpc on {self.case.name}") as progress:
+            for lookahead in lookaheads:
+                self.summary["lookahead"] = lookahead
+                played = rollout(
+                    self.case,
+                    self,
+                    paths,
+                    on_step=lambda step: progress.update(f"lookahead {self.summary['lookahead']}, step {step}"),
+                )
+                costs[lookahead] = played.total.mean()
         return min(costs, key=costs.__getitem__)
 
     def act(self, observation: Observation) -> Floats:
@@ -118,8 +112,7 @@ def _plan_engine(case: Case, first: int, length: int) -> tuple[Engine, list[Deri
 
 
 def _below(step: Step, levels: dict[str, pyo.Var]) -> Expression:
-    """Ending low is priced at the dearest fuel: worth any thermal output, but no blackout."""
-    price = max((max(unit.cost_per_mwh) for unit in step.case.thermal), default=worth(step.case).typical_price)
+    price = dearest_fuel(step.case)
     total = 0.0
     for name, level in levels.items():
         lacking = step.decide("below_plan", name)

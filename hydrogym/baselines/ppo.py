@@ -13,7 +13,7 @@ from hydrogym.envs import actions
 from hydrogym.envs.observation import Observation, flat_observation
 from hydrogym.envs.registration import make_sb3
 from hydrogym.support.arrays import Floats
-from hydrogym.support.progress import Progress, notice
+from hydrogym.support.progress import Progress
 
 DEFAULT_ITERATIONS = 120
 ENVIRONMENTS = 128
@@ -78,11 +78,8 @@ class PPO(Baseline):
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # More only slow a network this small, and make it depend on their number.
         try:
-            with Progress(f"ppo on {self.case.name}") as progress:
+            with self._keeping_work(), Progress(f"ppo on {self.case.name}") as progress:
                 model.learn(iterations * ENVIRONMENTS * STEPS_PER_ENVIRONMENT, callback=goes_on)
-        except KeyboardInterrupt:
-            notice(f"Interrupted: keeping the agent of {model.num_timesteps:,} steps.")
-            self.summary["interrupted"] = True
         finally:
             torch.set_num_threads(threads)
         self._layers = exported_layers(model)

@@ -10,17 +10,15 @@ from scipy import optimize
 from scipy.special import expit
 
 from hydrogym.baselines.base import Arrays, Baseline
-from hydrogym.case import Case, curves
+from hydrogym.baselines.zones import storage_by_zones, worth_keeping
+from hydrogym.case import Case
 from hydrogym.case.fields import Count, Seed
-from hydrogym.case.water import Reservoir
-from hydrogym.case.worth import worth
+from hydrogym.case.worth import by_reservoir, worth
 from hydrogym.dispatch import steps
-from hydrogym.dispatch.steering import keep_water
-from hydrogym.dispatch.step import Step
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import rollout
 from hydrogym.support.arrays import Floats
-from hydrogym.support.progress import Progress, notice
+from hydrogym.support.progress import Progress
 from hydrogym.uncertainty.splits import draw_paths
 
 MOST_RUNGS = 10
@@ -42,20 +40,6 @@ def price_ladder(case: Case) -> Floats:
     merit = np.unique([price for price in (*prices, *deficits[:3]) if price > 0] or [worth(case).typical_price])
     # Each rung is just short of the next price, so that it clears the whole group of units below that.
     return np.append(merit[:0:-1] * 0.99, merit[0] / 2)
-
-
-def by_zones(step: Step) -> steps.Steering:
-    """Stored water fills zones from the bottom, and earns each zone's price. Above them it earns nothing."""
-    ladder = price_ladder(step.case).tolist()
-    typical = {(node.name, price): node.useful / len(ladder) for node in step.case.reservoir for price in ladder}
-    sizes = steps.new_inputs(step.block, "zone_size", typical)
-    held = {(name, price): step.decide("zone", name) for name, price in sizes}
-    for key, amount in held.items():
-        step.require(amount <= sizes[key])
-    for node in step.case.reservoir:
-        step.require(step.storage_out[node.name] - node.floor >= sum(held[node.name, price] for price in ladder))
-    earned = sum(price * step.worth.per_price[name] * amount for (name, price), amount in held.items())
-    return steps.Steering(keep_water(step) - earned, tuple(sizes.values()))
 
 
 @dataclass(eq=False, kw_only=True)
@@ -100,15 +84,9 @@ class RuleCurve(Baseline):
             progress.update(f"simulation {len(tried)} of {budget}, best cost {min(each for each, _ in tried):.6g}")
             return tried[-1][0] / (abs(tried[0][0]) or 1.0)
 
-        try:
-            with Progress(f"rule-curve on {case.name}") as progress:
-                options = {"maxfev": budget, "initial_tr_radius": 1.0, "final_tr_radius": 0.01}
-                optimize.minimize(cost, start, method="COBYQA", bounds=[(-6, 6)] * len(start), options=options)
-        except KeyboardInterrupt:
-            if not tried:
-                raise
-            notice("Interrupted: keeping the best rule so far.")
-            self.summary["interrupted"] = True
+        with self._keeping_work(lambda: bool(tried)), Progress(f"rule-curve on {case.name}") as progress:
+            options = {"maxfev": budget, "initial_tr_radius": 1.0, "final_tr_radius": 0.01}
+            optimize.minimize(cost, start, method="COBYQA", bounds=[(-6, 6)] * len(start), options=options)
         training_cost, best = min(tried, key=lambda each: each[0])
         self._restore({"parameters": best})
         self.summary |= {"iterations": len(tried), "training_cost": training_cost}
@@ -127,22 +105,12 @@ class RuleCurve(Baseline):
         fill = expit(target - dearness * np.exp(np.where(dearness > 0, below, above) / 2))
 
         # At the very end, it pays to hold water just where the end value is above the price.
-        final = np.array([_worth_keeping(node, ladder * values.per_price[node.name]) for node in case.reservoir])
+        final = worth_keeping(case, np.outer(by_reservoir(case, values.per_price), ladder))
         left = np.arange(case.time.steps)[::-1, None, None] / (4 * np.exp(length / 2))
         in_force = -np.expm1(-(left ** np.exp(shape / 4)))
         floor, capacity = steps.storage_limits(case).transpose(1, 0, 2)[..., None]
         self._levels = (floor + (capacity - floor) * expit(target))[:, :, 0]
-        tops = final + ((capacity - floor) * fill - final) * in_force
-        self._zones = np.maximum(np.diff(tops, prepend=0), 0).reshape(case.time.steps, -1)
+        self._tops = final + ((capacity - floor) * fill - final) * in_force
 
     def act(self, observation: Observation) -> Floats:
-        case, step = self.case, observation.step
-        zones = np.broadcast_to(self._zones[step], (len(observation.storage), self._zones.shape[1]))
-        solver = steps.step_solver(case, step, by_zones)
-        return solver.storage(solver.solve(np.hstack([observation.storage, observation.weather, zones])))
-
-
-def _worth_keeping(node: Reservoir, prices: Floats) -> Floats:
-    """The useful storage up to which the end value is above each price."""
-    widths, slopes = np.array(curves.segments(node.end_values)).T
-    return np.clip(node.end_values[0][0] + (slopes > prices[:, None]) @ widths, node.floor, node.size) - node.floor
+        return storage_by_zones(self.case, observation, self._tops[observation.step], price_ladder(self.case))

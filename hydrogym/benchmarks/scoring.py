@@ -13,7 +13,7 @@ from hydrogym.benchmarks.bounds import Bound
 from hydrogym.benchmarks.scores import Result, Scores
 from hydrogym.case import Case, CaseSource, load_case
 from hydrogym.case.records import Record, RecordSource, read_record
-from hydrogym.case.worth import worth
+from hydrogym.case.worth import by_reservoir, worth
 from hydrogym.envs.rollout import Policy, Rollout, rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, SolverError, suggest
@@ -154,7 +154,7 @@ def _score(
 def _fill(played: Rollout) -> Floats:
     """Stored energy as a share of what all reservoirs hold, by step and episode."""
     nodes = played.case.reservoir
-    weights = np.array([worth(played.case).per_price[node.name] for node in nodes])
+    weights = by_reservoir(played.case, worth(played.case).per_price)
     return (
         (played.storage - [node.floor for node in nodes]) @ weights / (weights @ [node.useful for node in nodes] or 1.0)
     )

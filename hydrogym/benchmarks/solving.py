@@ -1,19 +1,23 @@
 """One schedule for the forecast, or the exact optimum of the whole tree."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hydrogym.baselines import BASELINES
+from hydrogym.baselines.dynamic.planner import Scheduler
 from hydrogym.benchmarks.bounds import tree_optimum
 from hydrogym.case import Case, CaseSource, load_case
+from hydrogym.case.fields import Percentage, valid_setting
 from hydrogym.dispatch.horizon import horizon_engine
-from hydrogym.envs.observation import Observation
-from hydrogym.envs.rollout import Rollout, rollout
+from hydrogym.envs.rollout import Replay, Rollout, rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, suggest
-from hydrogym.uncertainty.paths import Paths, known_path
+from hydrogym.uncertainty.paths import known_path
+from hydrogym.uncertainty.splits import draw_paths
 from hydrogym.uncertainty.weather import weather_process
 
 
@@ -32,37 +36,64 @@ class Solution:
     schedule: pd.DataFrame | None = None
 
 
-@dataclass
-class _Replay:
-    storage: Floats
-    action_mode = "storage_target"
-
-    def act(self, observation: Observation) -> Floats:
-        return self.storage[None, observation.step]
+SCHEDULERS = {name: method for name, method in BASELINES.items() if issubclass(method, Scheduler)}
+METHODS = ("lp", *SCHEDULERS, "tree")
+SAMPLED_PATHS = 4000
 
 
-def _lp(case: Case, path: Paths) -> tuple[float, Floats]:
-    plan = horizon_engine(case).solve(path.weather.reshape(1, -1))
-    return float(plan.value[0]), plan.reports.reshape(case.time.steps, -1)
+def solve(
+    case: CaseSource,
+    method: str = "lp",
+    *,
+    exceedance: float | None = None,
+    inflow: Mapping[str, Sequence[float]] | None = None,
+    **settings: Any,
+) -> Solution:
+    """Find one schedule for known weather, by default the expected, or the optimum of the whole scenario tree.
 
-
-SCHEDULERS: dict[str, Callable[[Case, Paths], tuple[float, Floats]]] = {"lp": _lp}
-"""Each gives its objective, and the storage at the end of every step."""
-METHODS = (*SCHEDULERS, "tree")
-
-
-def solve(case: CaseSource, method: str = "lp") -> Solution:
-    """Solve a case: "lp" schedules the expected weather, and "tree" optimises over every scenario of a small case."""
+    Args:
+        case: A `Case`, or anything that `load_case` takes.
+        method: "lp", "dp", "ddp", "dddp", "dpsa", "dddpsa", or "tree" for a small case.
+        exceedance: A dry condition: in each step, take the inflows that are reached this percentage of the time.
+        inflow: Instead, the inflow of some or all sites, by step.
+        **settings: The method's, as its baseline takes them.
+    """
     case = load_case(case)
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}: {suggest(str(method), METHODS)}")
+    if settings and method not in SCHEDULERS:
+        raise InputError(f"{method} has no settings; leave out {', '.join(settings)}")
     if method == "tree":
+        if exceedance is not None or inflow:
+            raise InputError("the tree holds every inflow; leave out the dry condition, or use lp")
         optimum = tree_optimum(case)
         return Solution(optimum, optimum)
-    path = known_path(weather_process(case).mean)
-    objective, storage = SCHEDULERS[method](case, path)
-    played = rollout(case, _Replay(storage), path, details=True)
+    weather = _known_weather(case, exceedance, inflow or {})
+    if method == "lp":
+        plan = horizon_engine(case).solve(weather.reshape(1, -1))
+        objective, storage = float(plan.value[0]), plan.reports.reshape(case.time.steps, -1)
+    else:
+        scheduler = SCHEDULERS[method].from_settings(settings)
+        scheduler.require_suitable(case)
+        objective, storage = scheduler.schedule(case, weather)
+    played = rollout(case, Replay(storage[:, None]), known_path(weather), details=True)
     return Solution(float(played.total[0]), objective, _schedule(played))
+
+
+def _known_weather(case: Case, exceedance: float | None, inflow: Mapping[str, Sequence[float]]) -> Floats:
+    process = weather_process(case)
+    weather, columns = process.mean.copy(), {process.entries[index][1]: index for index in process.indices("inflow")}
+    if exceedance is not None:
+        share = 1 - valid_setting("solve", "exceedance", Percentage, exceedance) / 100
+        sample = draw_paths(case, "train", 0, np.arange(SAMPLED_PATHS)).weather[:, :, process.indices("inflow")]
+        weather[:, process.indices("inflow")] = np.quantile(sample, share, axis=1, method="inverted_cdf")
+    for site, flows in inflow.items():
+        if site not in columns:
+            raise InputError(f"{case.name} has no inflow site {site!r}: {suggest(site, columns)}")
+        if np.shape(flows) != (case.time.steps,) or not np.isfinite(flows).all():
+            raise InputError(f"the inflow of {site!r} must be {case.time.steps} finite numbers, one a step")
+        weather[:, columns[site]] = flows
+    return weather
 
 
 def _schedule(played: Rollout) -> pd.DataFrame:

@@ -62,6 +62,11 @@ class Case(Section):
     def has_curved_plants(self) -> bool:
         return not all(plant.is_linear for plant in self.hydro)
 
+    @cached_property
+    def cost_depends_on_level(self) -> bool:
+        """Whether a step's cost depends on how full the reservoirs are, and not only on how much they change."""
+        return any(plant.head_curve for plant in self.hydro) or any(node.surface_km2 for node in self.reservoir)
+
     def load_hours(self, step: int) -> list[float]:
         shares = [block.share[step] for block in self.load_block] or [1.0]
         return [self.time.hours[step] * share / sum(shares) for share in shares]

@@ -3,11 +3,13 @@
 import math
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
 
 from hydrogym.case.curves import Curve, is_concave, never_falls
 from hydrogym.case.fields import Component, Name, NonNegative, Positive, Share
 from hydrogym.case.series import AmountSeries
+from hydrogym.support.arrays import Floats
 
 
 class Waterway(Component):
@@ -100,6 +102,11 @@ class Irrigation(Waterway):
         if bool(self.return_share) != bool(self.releases_to):
             raise ValueError("a return flow needs both releases_to and return_share")
         return self
+
+    def penalty(self, volume: Floats) -> Floats:
+        """For what is lacking in one step."""
+        scale = self.deficit_scale_hm3
+        return self.deficit_cost_per_hm3 * (scale * np.expm1(volume / scale) if scale else volume)
 
     def top_exponent(self, hours: tuple[float, ...]) -> float:
         """The logarithm of how much dearer the last drop is than the first."""

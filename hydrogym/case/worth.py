@@ -5,10 +5,13 @@ import statistics
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
 from hydrogym.case.curves import segments
 from hydrogym.case.rivers import downstream_first, routes
 from hydrogym.case.system import Case
 from hydrogym.case.water import Node, Reservoir
+from hydrogym.support.arrays import Floats
 
 LIMITS = {"overflow": "max_spill", "low_outflow": "min_outflow"}
 
@@ -62,6 +65,15 @@ def worth(case: Case) -> Worth:
     size = demand or sum(plant.max_output(0) for plant in case.hydro) or 1.0
     step_cost = 0.1 * typical * size * statistics.fmean(case.time.hours)
     return Worth(typical, top, step_cost, energy, per_price, breach, shortfall)
+
+
+def by_reservoir(case: Case, figures: dict[str, float]) -> Floats:
+    return np.array([figures[node.name] for node in case.reservoir])
+
+
+def dearest_fuel(case: Case) -> float:
+    """Per MWh: a price that is worth any thermal output, but no blackout."""
+    return max((max(unit.cost_per_mwh) for unit in case.thermal), default=worth(case).typical_price)
 
 
 def _prices(case: Case) -> tuple[float, float]:

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     pass
 
 DEFAULT_CASE = "one-reservoir"
-DEFAULT_POLICIES = "sddp,rule-curve,mpc,myopic"
 
 
 def bench(
@@ -28,7 +27,8 @@ def bench(
         str | None,
         typer.Option(
             metavar="A,B",
-            help=f"Baselines, saved files or module:object, each with an optional LABEL=. Default: {DEFAULT_POLICIES}.",
+            help="Baselines, saved files or module:object, each with an optional LABEL=. By default, the case's usual "
+            "rivals.",
         ),
     ] = None,
     episodes: int = 500,
@@ -52,12 +52,15 @@ def bench(
     from hydrogym.baselines import Baseline
     from hydrogym.benchmarks.scoring import require_plan
     from hydrogym.case.records import read_record
-    from hydrogym.cli.policies import read_policies
+    from hydrogym.cli.policies import read_policies, usual_rivals
 
-    listed = read_policies(DEFAULT_POLICIES if policies is None else policies, assignments(option), trust_zip)
-    saved = [each.case for each in listed.values() if isinstance(each, Baseline) and each.is_fitted]
+    named = {} if policies is None else read_policies(policies, assignments(option), trust_zip)
+    saved = [each.case for each in named.values() if isinstance(each, Baseline) and each.is_fitted]
     loaded = [hydrogym.load_case(each, assignments(overrides)) for each in cases or saved[:1] or [DEFAULT_CASE]]
-    jobs = [_Job(case, listed, policies is None) for case in loaded]
+    jobs = [
+        _Job(case, named or read_policies(usual_rivals(case.name), assignments(option), False), not named)
+        for case in loaded
+    ]
     for job, folder in zip(jobs, _folders(out, loaded), strict=True):
         require_plan(
             job.case, episodes, seed, split, read_record(record, job.case.time.step) if record else None, bound

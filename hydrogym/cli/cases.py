@@ -1,5 +1,6 @@
 """`hydrogym list`, `check` and `new`."""
 
+import textwrap
 from importlib import resources
 from pathlib import Path
 from typing import Annotated
@@ -27,10 +28,11 @@ def list_cases(overrides: Overrides = None, as_json: Json = False) -> None:
             {"case": name, "env_id": environment_id(name), "policies": policies, "description": case.description}
         )
         horizon = f"{case.time.steps} x {case.time.step}"
-        lines.append(
-            {"case": name, "environment": environment_id(name), "steps": horizon, "policies": ", ".join(policies)}
-        )
-    show(rows, columns(lines, left=4), as_json)
+        lines.append({"case": name, "environment": environment_id(name), "steps": horizon})
+    suited = (
+        textwrap.fill(f"{row['case']}: {', '.join(row['policies'])}", 100, subsequent_indent="  ") for row in rows
+    )
+    show(rows, "\n".join([columns(lines, left=3), "", "Baselines that suit each:", *suited]), as_json)
 
 
 def check(case: CaseName, overrides: Overrides = None, as_json: Json = False) -> None:

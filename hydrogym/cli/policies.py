@@ -4,14 +4,23 @@ import importlib
 import json
 import re
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 from typing import Any
 
 from hydrogym.baselines import BASELINES, Baseline
+from hydrogym.case import Case
 from hydrogym.support.errors import InputError, require_extra, suggest
+from hydrogym.support.files import shipped
 
 _OBJECT = re.compile(r"(?P<module>[^\W\d][\w.]*):(?P<name>[^\W\d][\w.]*)")
+
+
+def usual_rivals(case_name: str) -> str:
+    """The policies that `bench` compares unless it is told which."""
+    listed = tomllib.loads((shipped("baselines") / "rivals.toml").read_text("utf-8"))
+    return ",".join(listed["default"] + listed["also"].get(case_name, []))
 
 
 def read_policies(written: str, options: dict[str, Any], trust_zip: bool) -> dict[str, Any]:
@@ -37,6 +46,13 @@ def read_policies(written: str, options: dict[str, Any], trust_zip: bool) -> dic
         if not any(key.startswith(f"{label}.") for label in policies):
             raise InputError(f"--option {key}: write POLICY.SETTING with a listed policy: {suggest(key, policies)}")
     return policies
+
+
+def read_policy(written: str, options: dict[str, Any], fit_to: Case | None = None) -> Any:
+    policy, *others = read_policies(written, options, trust_zip=False).values()
+    if others:
+        raise InputError(f"--policy takes one policy, not {written}")
+    return policy.fit(fit_to) if fit_to and isinstance(policy, Baseline) and not policy.is_fitted else policy
 
 
 def _from_file(path: Path, trust_zip: bool) -> Any:

@@ -13,7 +13,9 @@ from hydrogym.support.files import refuse_overwrite, write_files
 
 def solve(
     case: CaseName,
-    method: Annotated[str, typer.Option(help="lp for the forecast, or tree for all scenarios of a small case.")] = "lp",
+    method: Annotated[str, typer.Option(help="lp, dp, ddp, dddp, dpsa, dddpsa, or tree for a small case.")] = "lp",
+    exceedance: Annotated[float | None, typer.Option(help="Use the inflows reached this per cent of the time.")] = None,
+    option: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting of the method.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the schedule here.")] = None,
     overrides: Overrides = None,
     workers: Workers = None,
@@ -28,7 +30,7 @@ def solve(
             raise InputError("a tree has no single schedule to write; leave out --out")
         refuse_overwrite(out, force)
     with hydrogym.settings(engine=engine, workers=workers):
-        solution = hydrogym.solve(loaded, method)
+        solution = hydrogym.solve(loaded, method, **{"exceedance": exceedance, **assignments(option)})
     if out and solution.schedule is not None:
         write_files({out: solution.schedule.to_csv(lineterminator="\n")}, overwrite=force)
     data = {"case": loaded.name, "method": method, "cost": solution.cost, "objective": solution.objective}

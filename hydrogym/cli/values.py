@@ -8,44 +8,36 @@ import typer
 import hydrogym
 from hydrogym.cli.options import EngineName, Force, Json, Workers, show
 from hydrogym.support.drawing import png
-from hydrogym.support.files import refuse_overwrite, write_files
-from hydrogym.support.text import spreadsheet_safe
-
-TABLES = ("water-values", "marginal-prices", "cost-curves")
+from hydrogym.support.errors import InputError
+from hydrogym.support.files import write_files
+from hydrogym.support.text import frame_csv
 
 
 def values(
-    policy: Annotated[Path, typer.Argument(metavar="POLICY", help="A saved SDDP policy.")],
+    policy: Annotated[Path, typer.Argument(metavar="POLICY", help="A saved sddp, sdp or water-value policy.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Write the tables and pictures here.")],
-    levels: Annotated[int, typer.Option(help="How many storage levels, from empty to full.")] = 21,
-    step: Annotated[int, typer.Option(help="The step, from 0, whose immediate and future cost are drawn.")] = 0,
-    reservoir: Annotated[str | None, typer.Option(help="Their reservoir; by default the largest.")] = None,
+    levels: Annotated[int, typer.Option(min=2, help="How many storage levels.")] = 21,
+    step: Annotated[int, typer.Option(help="The step, from 0, whose cost curves or balancing are drawn.")] = 0,
+    reservoir: Annotated[str | None, typer.Option(help="The cost curves' reservoir; by default the largest.")] = None,
     workers: Workers = None,
     engine: EngineName = "auto",
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Export water values and marginal prices by step and level, and one step's immediate and future cost."""
-    from hydrogym.baselines import SDDP
-    from hydrogym.benchmarks import value_pictures
+    """Export a policy's water values, and the prices or operating curves that follow from them."""
+    from hydrogym.baselines import Baseline, WaterValue
+    from hydrogym.baselines.sddp.future_costs import FutureCostPolicy
+    from hydrogym.studies import value_pictures
 
-    sddp = SDDP.load(policy)
-    paths = [out / f"{name}.{ending}" for ending in ("csv", "png") for name in TABLES]
-    for path in paths:
-        refuse_overwrite(path, force)
+    loaded = Baseline.load(policy)
     with hydrogym.settings(engine=engine, workers=workers):
-        curves, water, prices = (
-            sddp.cost_curves(step, reservoir),
-            sddp.water_values(levels),
-            sddp.marginal_prices(levels),
-        )
-    figures = (
-        value_pictures.by_step_and_level(water, "reservoir", "value_per_mwh", "Water value", sddp.case.time.step),
-        value_pictures.by_step_and_level(
-            prices, "area", "price_per_mwh", "Expected marginal price", sddp.case.time.step
-        ),
-        value_pictures.immediate_and_future(curves),
-    )
-    tables = [each.map(spreadsheet_safe).to_csv(index=False, lineterminator="\n") for each in (water, prices, curves)]
-    write_files(dict(zip(paths, [*tables, *map(png, figures)], strict=True)), overwrite=force)
-    show({"files": list(map(str, paths))}, "\n".join(f"Wrote {path}" for path in paths), as_json)
+        if isinstance(loaded, FutureCostPolicy):
+            exhibits = value_pictures.of_future_cost(loaded, levels, step, reservoir)
+        elif isinstance(loaded, WaterValue):
+            exhibits = value_pictures.of_water_value(loaded, levels, step)
+        else:
+            raise InputError(f"{policy} is a {loaded.name} policy, which has no water values; use sddp or water-value")
+    files: dict[Path, str | bytes] = {out / f"{name}.csv": frame_csv(table) for name, (table, _) in exhibits.items()}
+    files |= {out / f"{name}.png": png(figure) for name, (_, figure) in exhibits.items()}
+    write_files(files, overwrite=force)
+    show({"files": list(map(str, files))}, "\n".join(f"Wrote {path}" for path in files), as_json)

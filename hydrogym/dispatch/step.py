@@ -68,6 +68,8 @@ class Step:
         """The volume that each node lacks."""
         self._units = {node.name: node.units for node in case.nodes}
         self.totals: dict[str, Expression] = dict.fromkeys(("cost", "unserved_mwh", "spill_mwh"), 0.0)
+        self.costs: dict[str, Expression] = {}
+        """What each component added to the cost."""
         self.decisions: dict[tuple[str, str], list[list[pyo.Var]]] = defaultdict(list)
         """By quantity and component: the parts that add up to it, each with a variable for every load block."""
         self.balances: dict[tuple[str, str], list[pyo.Constraint]] = defaultdict(list)

@@ -1,6 +1,6 @@
 """One step as a program, under whatever steers its water: an action, a rule, or a future cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -28,6 +28,8 @@ class Steering(NamedTuple):
     achieved: tuple[Expression, ...] = ()
     """What became of each input, where it is a wish that may not be met."""
     has_future: bool = False
+    future_entries: Sequence[int] = ()
+    """The entries of the weather on which that future cost depends, besides the storage."""
 
 
 Steer = Callable[[Step], Steering]
@@ -53,7 +55,7 @@ class StepSolver:
                 *(each for each, _ in step.curves),
             ],
             states=list(step.storage_out.values()) if steering.has_future else None,
-            state_inputs=[weather[process.entries[entry]] for entry in process.carried if steering.has_future],
+            state_inputs=[weather[process.entries[entry]] for entry in steering.future_entries],
             columns=step.decisions,
             rows=step.balances,
         )
@@ -104,6 +106,14 @@ def new_inputs(block: pyo.Block, name: str, typical: dict[Any, float]) -> dict[A
     family = pyo.Var(range(len(typical)), initialize=dict(enumerate(typical.values())))
     block.add_component(name, family)
     return dict(zip(typical, family.values(), strict=True))
+
+
+def confine_storage(step: Step, lowest: dict[str, pyo.Var], highest: dict[str, pyo.Var]) -> None:
+    """Put inputs in the place of the reservoirs' own limits."""
+    for name, storage in step.storage_out.items():
+        storage.lower = storage.upper = None
+        step.require(storage >= lowest[name])
+        step.require(storage <= highest[name])
 
 
 def typical_storage(case: Case) -> dict[str, float]:

@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from hydrogym.case import Case
-from hydrogym.case.worth import worth
+from hydrogym.case.worth import by_reservoir, worth
 from hydrogym.dispatch import steering
 from hydrogym.dispatch.steps import Steer
 from hydrogym.support.arrays import Floats
@@ -50,7 +50,7 @@ class WaterValue(ActionMode):
         values = worth(case)
         growth = max(1.25 * values.top_price / values.typical_price, 3.0) - 1
         self._rate = math.log(growth)
-        per_price = np.array([values.per_price[node.name] for node in case.reservoir])
+        per_price = by_reservoir(case, values.per_price)
         self._unit = values.typical_price / (growth - 1) * per_price
 
     def decode(self, action: Floats) -> Floats:

@@ -23,6 +23,17 @@ class Policy(Protocol):
     def act(self, observation: Observation) -> Floats: ...
 
 
+@dataclass
+class Replay:
+    """Plays a schedule: the storage at the end of each step, by episode."""
+
+    storage: Floats
+    action_mode = "storage_target"
+
+    def act(self, observation: Observation) -> Floats:
+        return self.storage[observation.step]
+
+
 @dataclass(frozen=True)
 class Rollout:
     """Arrays by step, then by episode."""

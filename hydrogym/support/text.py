@@ -20,6 +20,20 @@ def columns(rows: Sequence[Mapping[str, str]], left: int = 1) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def frame_text(frame: Any) -> str:
+    """A pandas table with six significant digits, and no exponents for large numbers."""
+
+    def cell(value: Any) -> str:
+        return (f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}") if isinstance(value, float) else str(value)
+
+    rows = [{name: cell(value) for name, value in row.items()} for row in frame.to_dict("records")]
+    return columns(rows) if rows else "There is nothing to report."
+
+
+def frame_csv(frame: Any) -> str:
+    return frame.map(spreadsheet_safe).to_csv(index=False, lineterminator="\n")
+
+
 def json_text(content: Any, indent: int | None = 2) -> str:
     """Strict JSON, in which a figure that is not a finite number is null."""
     return json.dumps(_plain(content), indent=indent, allow_nan=False) + "\n"

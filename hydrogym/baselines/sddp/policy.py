@@ -6,17 +6,14 @@ from pathlib import Path
 from typing import ClassVar, Self
 
 import numpy as np
-import pandas as pd
 
-from hydrogym.baselines.base import Arrays, Baseline
-from hydrogym.baselines.sddp import valuation
-from hydrogym.baselines.sddp.cuts import CutPool
+from hydrogym.baselines.base import Arrays
+from hydrogym.baselines.sddp.future_costs import FutureCostPolicy, Player
 from hydrogym.baselines.sddp.stages import Risk, Stages
 from hydrogym.baselines.sddp.stopping import Limits, is_milestone
 from hydrogym.case import CaseSource
 from hydrogym.case.fields import Count, NonNegative, Positive, Seed, Share
 from hydrogym.dispatch.step import Fidelity
-from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import Rollout, rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError
@@ -28,20 +25,8 @@ from hydrogym.uncertainty.splits import draw_paths
 CHECKPOINT_SECONDS = 30.0
 
 
-@dataclass
-class _Player:
-    stages: Stages
-    fidelity: Fidelity
-    action_mode = "storage_target"
-
-    def act(self, observation: Observation) -> Floats:
-        return self.stages.decide(
-            observation.step, observation.storage, observation.weather, observation.regime, self.fidelity
-        )
-
-
 @dataclass(eq=False, kw_only=True)
-class SDDP(Baseline):
+class SDDP(FutureCostPolicy):
     """Stochastic dual dynamic programming, with cuts in storage and past inflow.
 
     Training ends at the first of the given rules that is met. With none, it ends after 250 iterations, or sooner if
@@ -62,7 +47,6 @@ class SDDP(Baseline):
     """
 
     name: ClassVar[str] = "sddp"
-    action_mode: ClassVar[str] = "storage_target"
 
     iterations: Count | None = None
     seconds: Positive | None = None
@@ -104,11 +88,6 @@ class SDDP(Baseline):
         fidelities = [Fidelity.RELAXED] + [Fidelity.TYPICAL] * any(plant.head_curve for plant in self.case.hydro)
         self._models = [Stages(self.case, Risk(self.risk_weight, self.risk_share), each) for each in fidelities]
         self._history: list[tuple[float, float]] = []
-
-    @property
-    def _stages(self) -> Stages:
-        self._require_fitted()
-        return self._models[-1]
 
     def _fit(self) -> None:
         self._start()
@@ -177,9 +156,6 @@ class SDDP(Baseline):
         self._require_fitted()
         return np.array(self._history)
 
-    def act(self, observation: Observation) -> Floats:
-        return _Player(self._stages, Fidelity.EXACT).act(observation)
-
     def simulate(self, episodes: int = 200, *, corrected: bool = True, relaxed: bool = False) -> Estimate:
         """The policy's expected cost with its interval, from validation paths.
 
@@ -187,7 +163,7 @@ class SDDP(Baseline):
         can close; the rest is the relaxation's.
         """
         paths = draw_paths(self.case, "validation", self.seed, np.arange(episodes))
-        player = _Player(self._models[0], Fidelity.RELAXED) if relaxed else _Player(self._stages, Fidelity.EXACT)
+        player = Player(self._models[0], Fidelity.RELAXED) if relaxed else Player(self._stages, Fidelity.EXACT)
         played = rollout(self.case, player, paths, relaxed=relaxed)
         return estimate(played.total - player.stages.luck(played) if corrected else played.total)
 
@@ -199,32 +175,9 @@ class SDDP(Baseline):
         """What chance added to each episode's cost, by these cuts' reckoning. Its mean is zero for any policy."""
         return self._stages.luck(played)
 
-    def water_values(self, levels: int = 11) -> pd.DataFrame:
-        """What a unit of water left at the end of each step is worth, with all reservoirs equally full."""
-        return valuation.water_values(self._stages, levels)
-
-    def marginal_prices(self, levels: int = 11) -> pd.DataFrame:
-        """The expected price of power by step, area, load block and how full the reservoirs are at first."""
-        return valuation.marginal_prices(self._stages, levels)
-
-    def cost_curves(self, step: int = 0, reservoir: str | None = None) -> pd.DataFrame:
-        """A step's immediate and future cost by what it leaves in one reservoir, by default the largest."""
-        return valuation.cost_curves(self._stages, step, reservoir)
-
     def _arrays(self) -> Arrays:
-        tables = [pool.table for stages in self._models for pool in stages.all_pools()]
-        return {
-            "history": self.history,
-            "cut_counts": np.array([table.shape[1] for table in tables], np.int64),
-            "cuts": np.hstack([CutPool(self._stages.dimensions).table, *tables]),
-        }
+        return {"history": self.history} | super()._arrays()
 
     def _restore(self, arrays: Arrays) -> None:
-        self._start()
+        super()._restore(arrays)
         self._history = [(bound, seconds) for bound, seconds in arrays["history"].tolist()]
-        cuts, counts = arrays["cuts"], arrays["cut_counts"]
-        if cuts.shape != (2 * self._stages.dimensions + 1, counts.sum()) or not np.isfinite(cuts).all():
-            raise ValueError("the cuts do not fit the case")
-        pools = [pool for stages in self._models for pool in stages.all_pools()]
-        for pool, table in zip(pools, np.hsplit(cuts, counts.cumsum())[:-1], strict=True):
-            pool.replace(table)

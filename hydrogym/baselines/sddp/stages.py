@@ -22,7 +22,7 @@ from hydrogym.uncertainty.weather import weather_process
 
 
 def by_future_cost(step: Step) -> steps.Steering:
-    return steps.Steering(0.0, has_future=True)
+    return steps.Steering(0.0, has_future=True, future_entries=weather_process(step.case).carried.tolist())
 
 
 def by_end_value(step: Step) -> steps.Steering:

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from hydrogym.baselines.sddp.stages import Stages
-from hydrogym.case import curves
 from hydrogym.case.worth import worth
 from hydrogym.dispatch import steps
-from hydrogym.dispatch.components.ending import end_cost
+from hydrogym.dispatch.components.ending import end_cost, end_value
 from hydrogym.dispatch.steering import by_storage_target
 from hydrogym.dispatch.step import Fidelity
 from hydrogym.support.arrays import Floats
@@ -30,11 +29,7 @@ def _future(stages: Stages, step: int, regime: int, storage: Floats) -> tuple[Fl
         carried = np.tile(stages.process.mean[step, stages.process.carried], (len(storage), 1))
         values, slopes = stages.pools[step][regime].highest(np.hstack([storage, carried]))
         return values, slopes[:, : storage.shape[1]]
-    slopes = np.empty_like(storage)
-    for index, node in enumerate(stages.case.reservoir):
-        piece = np.searchsorted([x for x, _ in node.end_values[1:-1]], storage[:, index])
-        slopes[:, index] = -np.array(curves.segments(node.end_values))[piece, 1]
-    return end_cost(stages.case, storage), slopes
+    return end_cost(stages.case, storage), -end_value(stages.case, storage)
 
 
 def water_values(stages: Stages, levels: int) -> pd.DataFrame:

@@ -23,5 +23,7 @@ def build_step(
 ) -> Step:
     step = Step(block, case, index, storage_in, weather, fidelity)
     for component in COMPONENTS:
+        before = step.totals["cost"]
         component.add(step)
+        step.costs[component.__name__.rpartition(".")[2]] = step.totals["cost"] - before
     return step

@@ -15,6 +15,15 @@ def end_cost(case: Case, storage: Floats) -> Floats:
     return cost
 
 
+def end_value(case: Case, storage: Floats) -> Floats:
+    """What one more unit in each reservoir would be worth, for each row of final storages."""
+    values = np.empty_like(storage)
+    for index, node in enumerate(case.reservoir):
+        piece = np.searchsorted([x for x, _ in node.end_values[1:-1]], storage[:, index])
+        values[:, index] = np.array(curves.segments(node.end_values))[piece, 1]
+    return values
+
+
 def modelled_end_cost(step: Step) -> Expression:
     """The same in a model, for the storage that `step` leaves."""
     cost = 0.0

@@ -30,6 +30,14 @@ def add(step: Step) -> None:
         step.move_water(plant.source, plant.releases_to, flow, is_river=True)
 
 
+def output_mwh(step: Step) -> Expression:
+    total = 0.0
+    for plant in step.case.hydro:
+        quantity, factor = ("turbine_flow", plant.mw_per_flow) if plant.is_linear else ("hydro_mw", 1.0)
+        total += factor * step.over_hours(step.decisions[quantity, plant.name][0])
+    return total
+
+
 def _on_hull(step: Step, plant: Hydro, output: list[Expression]) -> list[Expression]:
     """Tie the output to the flow by the concave hull of the flow curve, and to the head."""
     most = plant.max_flow(step.index)

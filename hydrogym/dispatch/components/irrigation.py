@@ -1,12 +1,10 @@
 """Demand for water, with a linear or exponential penalty on what is not delivered."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from hydrogym.dispatch.step import Step
-from hydrogym.support.arrays import Floats
 
 TANGENTS_PER_SCALE = 12
 """Solvers see the highest of these tangents, which is less than 0.1% of the price times the scale too low."""
@@ -22,17 +20,12 @@ def add(step: Step) -> None:
             ]
             lacking = sum(parts)
             weighted = sum(slope * part for (_, slope), part in zip(pieces, parts, strict=True))
-            penalty = partial(_exponential, use.deficit_cost_per_hm3, scale)
-            step.charge_curve(use.deficit_cost_per_hm3 * per_flow * weighted, per_flow * lacking, penalty)
+            step.charge_curve(use.deficit_cost_per_hm3 * per_flow * weighted, per_flow * lacking, use.penalty)
         else:
             lacking = step.decide("irrigation_deficit_flow", use.name, high=demand)
             step.charge(use.deficit_cost_per_hm3 * per_flow * lacking)
         delivered = [demand - lacking] * len(step.load_hours)
         step.move_water(use.source, use.releases_to, delivered, arriving_share=use.return_share)
-
-
-def _exponential(price: float, scale: float, volume: Floats) -> Floats:
-    return price * scale * np.expm1(volume / scale)
 
 
 def _tangent_pieces(end: float) -> list[tuple[float, float]]:

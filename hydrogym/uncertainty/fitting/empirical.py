@@ -1,16 +1,11 @@
 """Inflow models that are the record itself: resampled, replayed, or read off its flow-duration curves."""
 
-from typing import Annotated
-
 import numpy as np
-from pydantic import Field
 
-from hydrogym.case.fields import Count, Number
+from hydrogym.case.fields import Count, Percentage
 from hydrogym.case.records import Record
 from hydrogym.support.errors import InputError
 from hydrogym.uncertainty.fitting.estimate import Estimate, by_site, require_years, rounded, seasonal
-
-Percentage = Annotated[Number, Field(gt=0, lt=100)]
 
 
 def resample(record: Record) -> Estimate:

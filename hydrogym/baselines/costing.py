@@ -1,0 +1,122 @@
+"""Probabilistic production costing: a step's expected operation over all outage states, on one bus."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from hydrogym.case import Case
+from hydrogym.support.arrays import Floats
+from hydrogym.uncertainty.weather import weather_process
+
+MOST_STATES = 4096
+"""A distribution of capacity with more values than this is moved onto a grid, keeping its mean."""
+
+
+@dataclass(frozen=True)
+class Costing:
+    """Expected figures for one step."""
+
+    cost: float
+    """Of fuel and unserved energy."""
+    thermal_mwh: dict[str, float]
+    hydro_mwh: float
+    unserved_mwh: float
+    loss_of_load_probability: float
+    """The share of the time in which demand is not met."""
+
+
+class LoadingOrder:
+    """A step's load duration curve, with thermal units stacked under it: must-run output first, then by price.
+
+    Hydro runs at full power at the place in the order where it just uses its energy, splitting a unit if need be.
+    If A is what the units up to some place serve alone, and B what they serve with hydro's power, then with E of
+    hydro energy they give min(A, B - E).
+    """
+
+    def __init__(self, case: Case, step: int, in_service: Floats | None = None) -> None:
+        process = weather_process(case)
+        weather = dict(zip(process.entries, process.mean[step], strict=True))
+        self._units, self._hours = case.thermal, np.array(case.load_hours(step))
+        self._load = np.sum([case.demand(area, step) for area in case.area], axis=0)
+        self._hydro_mw = sum(plant.max_output(step) for plant in case.hydro)
+        self._deficit_price = min((tier.cost_per_mwh for area in case.area for tier in area.tiers), default=0.0)
+        if in_service is None:
+            in_service = np.array([1 - unit.maintenance_share[step] for unit in case.thermal])
+        prices = [
+            unit.cost_per_mwh[step] * weather.get(("price", unit.price_index or ""), 1.0) for unit in case.thermal
+        ]
+        slices = [(index, unit.must_run_mw[step]) for index, unit in enumerate(case.thermal) if unit.must_run_mw[step]]
+        slices += [(index, case.thermal[index].max_mw[step]) for index in np.argsort(prices, kind="stable").tolist()]
+        self._owners = np.array([index for index, _ in slices], dtype=int)
+        self._prices = np.array(prices)[self._owners]
+
+        rates, loaded = np.array([unit.forced_outage_rate for unit in case.thermal]), np.zeros(len(case.thermal))
+        self._fleet = available_capacity(loaded, rates)
+        served = [(0.0, self._served(self._hydro_mw))]
+        for index, up_to in slices:
+            loaded[index] = up_to * in_service[index]
+            self._fleet = available_capacity(loaded, rates)
+            served.append((self._served(0.0), self._served(self._hydro_mw)))
+        self._alone, self._with_hydro = np.array(served).T
+
+    def _served(self, hydro_mw: float) -> float:
+        capacity, chance = self._fleet
+        return float(chance @ np.minimum(self._load, capacity[:, None] + hydro_mw) @ self._hours)
+
+    def _stack(self, hydro_mwh: Floats) -> tuple[Floats, Floats, Floats]:
+        """The energy of each slice, the hydro energy that is used, and the unserved energy."""
+        used = np.clip(hydro_mwh, 0, self._with_hydro[0])
+        thermal = np.minimum(self._alone, self._with_hydro - used[..., None])
+        return np.diff(thermal), used, np.maximum(self._load @ self._hours - thermal[..., -1] - used, 0)
+
+    def cost(self, hydro_mwh: Floats) -> Floats:
+        """For any array of energies. It is piecewise linear, so its corners tell all."""
+        corners = np.unique(np.append(self._with_hydro - self._alone, 0.0))
+        slices, _, unserved = self._stack(corners)
+        return np.interp(hydro_mwh, corners, slices @ self._prices + self._deficit_price * unserved)
+
+    def costing(self, hydro_mwh: float) -> Costing:
+        slices, used, unserved = self._stack(np.array(hydro_mwh, dtype=float))
+        hydro_mw = self._hydro_mw
+        if used < (self._with_hydro[-1] - self._alone[-1]) * (1 - 1e-12):
+            # Too little water even for the emergencies, so it runs last and below full power.
+            hydro_mw = brentq(lambda mw: self._served(mw) - self._alone[-1] - used, 0, hydro_mw)
+        capacity, chance = self._fleet
+        is_short = self._load > (capacity[:, None] + hydro_mw) * (1 + 1e-12)
+        by_unit = np.bincount(self._owners, slices, len(self._units)).tolist()
+        return Costing(
+            float(self.cost(used)),
+            {unit.name: mwh for unit, mwh in zip(self._units, by_unit, strict=True)},
+            float(used),
+            float(unserved),
+            float(chance @ is_short @ self._hours / self._hours.sum()),
+        )
+
+
+loading_order = lru_cache(maxsize=1024)(LoadingOrder)
+
+
+def available_capacity(sizes: Floats, outage_rates: Floats) -> tuple[Floats, Floats]:
+    """The values that the working capacity of independent units can take, and their probabilities."""
+    can_fail = (outage_rates > 0) & (sizes > 0)
+    capacity = np.array([sizes[~can_fail].sum()])
+    chance: np.ndarray = np.ones(1)
+    for size, rate in zip(sizes[can_fail], outage_rates[can_fail], strict=True):
+        capacity, same = np.unique(np.append(capacity, capacity + size).round(9), return_inverse=True)
+        chance = np.bincount(same, np.append(chance * rate, chance * (1 - rate)))
+        if len(capacity) > MOST_STATES:
+            grid = np.linspace(capacity[0], capacity[-1], MOST_STATES)
+            place = np.interp(capacity, grid, np.arange(MOST_STATES))
+            below = np.minimum(place.astype(int), MOST_STATES - 2)
+            shares = np.append(chance * (1 - place + below), chance * (place - below))
+            capacity, chance = grid, np.bincount(np.append(below, below + 1), shares, MOST_STATES).astype(float)
+    return capacity, chance
+
+
+def beyond_costing(case: Case) -> str | None:
+    """Why production costing cannot model a case, or None."""
+    if kinds := [kind for kind in ("market", "pump") if getattr(case, kind)]:
+        return f"production costing has no place for a {kinds[0]}"
+    return None

@@ -1,0 +1,188 @@
+"""The methods that search a corridor around a plan: DDDP, DPSA and their combination."""
+
+import itertools
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from hydrogym.baselines.dynamic.lattice import Corridor, Lattice
+from hydrogym.baselines.dynamic.planner import Improver, Rounds
+from hydrogym.baselines.dynamic.problem import Problem
+from hydrogym.case import Case
+from hydrogym.case.fields import Count
+from hydrogym.case.worth import by_reservoir, worth
+from hydrogym.support.arrays import Floats
+from hydrogym.uncertainty import draws
+
+FIRST_WIDTH = 0.25
+"""Of a corridor, as a share of the largest reservoir."""
+HALVINGS = 18
+PATIENCE = 32
+"""How many shapes of corridor must fail in a row before a thorough search narrows."""
+LEAST_GAIN = 1e-8
+"""As a share of a typical step's cost."""
+MOST_MOVES_PER_WIDTH = 300_000
+"""Dispatches after which a thorough search narrows, even if it still gains."""
+LEAST_MOVES = 100
+"""What a small corridor's overhead is counted as."""
+MOST_MOVES_PER_STEP = 2500
+MOST_PARTNERS = 4
+Search = tuple[Lattice, Floats]
+"""A lattice, and its axes at a width of 1."""
+
+
+@dataclass(eq=False, kw_only=True)
+class _Corridors(Improver):
+    @abstractmethod
+    def _searches(self, case: Case, axes: Floats, thorough: bool) -> list[Search]:
+        """The corridors of one round."""
+
+    def _improvements(self, problem: Problem, plan: Floats, thorough: bool) -> Rounds:
+        return self._thorough(problem, plan) if thorough else self._quick(problem, plan)
+
+    def _quick(self, problem: Problem, plan: Floats) -> Rounds:
+        cost = problem.cost(plan)
+        width = np.full(len(cost), FIRST_WIDTH / 2)
+        for round_ in itertools.count():
+            before = cost
+            for lattice, axes in self._searches(problem.case, _axes(problem.case, round_ % 2), thorough=False):
+                plan, cost = _better(plan, cost, Corridor(problem, lattice, plan, width[:, None, None] * axes))
+            yield plan, cost
+            width = np.where((cost == before) | (round_ % 2 == 1), width / 2, width)
+
+    def _thorough(self, problem: Problem, plan: Floats) -> Rounds:
+        """Narrows with equal volumes alone, which finds a whole-numbered optimum exactly, and then with all shapes."""
+        case, cost, shape = problem.case, problem.cost(plan), 0
+        for patience, halvings in itertools.product((1, PATIENCE), range(HALVINGS)):
+            failures, moves, width = 0, 0, FIRST_WIDTH / 2**halvings
+            while failures < patience and moves < MOST_MOVES_PER_WIDTH:
+                before = cost
+                for lattice, axes in self._searches(case, _axes(case, shape), thorough=True):
+                    plan, cost = _better(plan, cost, Corridor(problem, lattice, plan, width * axes[None]))
+                    moves += problem.length * max(_moves_per_step(case.cost_depends_on_level, lattice), LEAST_MOVES)
+                yield plan, cost
+                if cost[0] < before[0]:  # A shape that works is followed with longer strides.
+                    failures, width = 0, width * (2 if patience > 1 else 1)
+                else:
+                    failures, width, shape = failures + 1, FIRST_WIDTH / 2**halvings, shape + (patience > 1)
+
+
+def _better(plan: Floats, cost: Floats, corridor: Corridor) -> tuple[Floats, Floats]:
+    """For each row, the corridor's best plan if it is really cheaper."""
+    found, its_cost = corridor.forward()
+    is_better = its_cost < cost - LEAST_GAIN * worth(corridor.problem.case).typical_step_cost
+    return np.where(is_better[:, None], found, plan), np.where(is_better, its_cost, cost)
+
+
+def _moves_per_step(depends_on_level: bool, lattice: Lattice) -> int:
+    sizes = [high - low + 1 for low, high in zip(lattice.lowest, lattice.highest, strict=True)]
+    reaches = [min(lattice.reach, size - 1) for size in sizes]
+    pairs = [size * (2 * reach + 1) - reach * (reach + 1) for size, reach in zip(sizes, reaches, strict=True)]
+    return int(np.prod(pairs if depends_on_level else [2 * reach + 1 for reach in reaches], dtype=float))
+
+
+def _axes(case: Case, shape: int) -> Floats:
+    """A corridor's increments at a width of 1, a row for each reservoir.
+
+    The best plan often lies along a kink, such as a fixed flow or a fixed output, which corridors of one shape cannot
+    follow. So increments are equal in volume or in energy; they change one storage, or take what a reservoir gains
+    from the next one down; and most are shaken at random.
+    """
+    useful = np.array([node.useful for node in case.reservoir])
+    axes = np.eye(len(useful)) - (_next_reservoirs(case) if shape % 4 >= 2 else 0)
+    energy = by_reservoir(case, worth(case).per_price)
+    own_energy = np.maximum(axes @ energy, energy / 100)
+    sizes = (useful * own_energy).max() / own_energy if shape % 2 else 2 ** np.round(np.log2(useful.max() or 1.0))
+    shaking = 16 ** (draws.uniform(shape, np.arange(len(useful))) - 0.5) if shape % 32 >= 4 else np.ones(len(useful))
+    return axes * (sizes * shaking)[:, None]
+
+
+def _next_reservoirs(case: Case) -> Floats:
+    """For each reservoir, a row that marks the next one down, by way of its plants if it has any."""
+    names = [node.name for node in case.reservoir]
+    below = {node.name: node.spills_to for node in case.nodes} | {
+        plant.source: plant.releases_to for plant in case.hydro
+    }
+    marks = np.zeros((len(names), len(names)))
+    for index, name in enumerate(names):
+        reached = below[name]
+        while reached is not None and reached not in names:
+            reached = below[reached]
+        marks[index] = [each == reached for each in names]
+    return marks
+
+
+@dataclass(eq=False, kw_only=True)
+class DDDP(_Corridors):
+    """Discrete differential dynamic programming: three levels for every reservoir at once, in a narrowing corridor."""
+
+    name: ClassVar[str] = "dddp"
+
+    @classmethod
+    def unsuitable(cls, case: Case) -> str | None:
+        moves = _moves_per_step(case.cost_depends_on_level, _three_levels(len(case.reservoir), 1))
+        if moves > MOST_MOVES_PER_STEP:
+            return f"its reservoirs make {moves:.3g} moves a step, and the limit is {MOST_MOVES_PER_STEP:,}; use dddpsa"
+        return super().unsuitable(case)
+
+    def _searches(self, case: Case, axes: Floats, thorough: bool) -> list[Search]:
+        is_affordable = _moves_per_step(case.cost_depends_on_level, _three_levels(len(case.reservoir), 2)) <= 1000
+        return [(_three_levels(len(case.reservoir), 2 if thorough and is_affordable else 1), axes)]
+
+
+@cache
+def _three_levels(axes: int, reach: int) -> Lattice:
+    return Lattice((-1,) * axes, (1,) * axes, reach)
+
+
+@dataclass(eq=False, kw_only=True)
+class DDDPSA(_Corridors):
+    """DDDP by successive approximations: a narrowing corridor for some reservoirs, with the rest frozen.
+
+    One at a time stalls wherever reservoirs share a limit. So a schedule takes them in pairs, and a policy also tries
+    trading water between neighbours in the list.
+    """
+
+    name: ClassVar[str] = "dddpsa"
+
+    def _searches(self, case: Case, axes: Floats, thorough: bool) -> list[Search]:
+        if not thorough or len(axes) == 1:
+            return [(_three_levels(1, 2), direction[None]) for direction in (*axes, *np.diff(axes, axis=0))]
+        # All pairs would grow with the square of the reservoirs, so only near ones in the list are paired.
+        pairs = [pair for pair in itertools.combinations(range(len(axes)), 2) if pair[1] - pair[0] <= MOST_PARTNERS]
+        return [(_three_levels(2, 2), axes[list(pair)]) for pair in pairs]
+
+
+@dataclass(eq=False, kw_only=True)
+class DPSA(Improver):
+    """Dynamic programming by successive approximations: one reservoir over its whole range, with the rest frozen.
+
+    Args:
+        points: The levels of its grid. By default 101 for a schedule (31 if heads or evaporation make each level a
+            case of its own), and 13 while playing.
+    """
+
+    name: ClassVar[str] = "dpsa"
+
+    rounds: Count = 2
+    points: Annotated[Count, Field(ge=2, le=1001)] | None = None
+
+    def _improvements(self, problem: Problem, plan: Floats, thorough: bool) -> Rounds:
+        cost = problem.cost(plan)
+        gaps = (self.points or (13 if not thorough else 31 if problem.case.cost_depends_on_level else 101)) - 1
+        nodes, lattice = problem.case.reservoir, Lattice((0,), (gaps,))
+        while True:
+            before = cost
+            for index, node in enumerate(nodes):
+                axes, centre = np.zeros((len(cost), 1, len(nodes))), plan.copy()
+                axes[..., index] = spacing = (node.useful or 1.0) / gaps
+                # The grid passes through the plan, so that a sweep can always keep it.
+                centre[..., index] -= spacing * np.floor((plan[..., index] - node.floor) / spacing + 1e-9)
+                plan, cost = _better(plan, cost, Corridor(problem, lattice, centre, axes))
+            yield plan, cost
+            if thorough and cost[0] == before[0]:
+                return

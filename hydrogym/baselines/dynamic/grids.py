@@ -1,0 +1,24 @@
+"""Sharing a budget of grid points among reservoirs."""
+
+import numpy as np
+
+from hydrogym.case import Case
+from hydrogym.case.worth import by_reservoir, worth
+
+
+def grid_shape(case: Case, most_states: int, most_points: int) -> tuple[int, ...]:
+    """Points for each reservoir, at least 2, given one by one to whichever has the most energy between its points."""
+    energy = by_reservoir(case, worth(case).per_price) * [node.useful for node in case.reservoir]
+    points = np.full(len(energy), 2)
+    while True:
+        fits = (points < most_points) & (points.prod() // points * (points + 1) <= most_states) & (energy > 0)
+        if not fits.any():
+            return tuple(points.tolist())
+        points[np.argmax(fits * energy / (points - 1))] += 1
+
+
+def too_many_reservoirs(case: Case, most_states: int, instead: str) -> str | None:
+    count = len(case.reservoir)
+    if 3**count > most_states:
+        return f"even 3 levels for each of its {count} reservoirs make over {most_states:,} states; use {instead}"
+    return None

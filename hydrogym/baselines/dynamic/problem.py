@@ -1,0 +1,95 @@
+"""A deterministic scheduling problem as dynamic programming sees it: the cost of going from storage to storage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrogym.baselines.costing import loading_order
+from hydrogym.case import Case
+from hydrogym.case.worth import by_reservoir, dearest_fuel, worth
+from hydrogym.dispatch import steps
+from hydrogym.dispatch.components.ending import end_cost
+from hydrogym.dispatch.components.hydro import output_mwh
+from hydrogym.dispatch.steering import by_storage_target
+from hydrogym.dispatch.step import Step
+from hydrogym.support.arrays import Floats
+
+
+def by_transition(step: Step) -> steps.Steering:
+    """The storage is given, even beyond its limits. Water that is not there is bought at the shortfall price."""
+    targets = steps.new_inputs(step.block, "storage_after", steps.typical_storage(step.case))
+    steps.confine_storage(step, targets, targets)
+    return steps.Steering(0.0, tuple(targets.values()))
+
+
+def by_transition_with_energy(step: Step) -> steps.Steering:
+    """Also reports what production costing needs, and what it replaces."""
+    return by_transition(step)._replace(achieved=(output_mwh(step), step.costs["thermal"] + step.costs["areas"]))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A batch of plans for the steps from `first`. A plan is the storage at the end of each: [step, row, reservoir]."""
+
+    case: Case
+    first: int
+    start: Floats
+    weather: Floats
+    costing: bool = False
+    final_levels: Floats | None = None
+    """Plans that stop short of the horizon pay the dearest fuel price for ending below these."""
+
+    @property
+    def length(self) -> int:
+        return len(self.weather)
+
+    def move_cost(self, ahead: int, before: Floats, after: Floats) -> Floats:
+        """The discounted cost of moves, by row and move, without what `state_cost` charges."""
+        step, (rows, moves) = self.first + ahead, np.broadcast_shapes(before.shape, after.shape)[:2]
+        parts = (before, self.weather[ahead, :, None], after)
+        inputs = np.concatenate([np.broadcast_to(each, (rows, moves, each.shape[2])) for each in parts], axis=2)
+        solver = steps.step_solver(self.case, step, by_transition_with_energy if self.costing else by_transition)
+        answers = solver.solve(inputs.reshape(rows * moves, -1), chain=moves)
+        cost = solver.cost(answers)
+        if (energy := solver.achieved(answers)) is not None:
+            cost = cost + loading_order(self.case, step).cost(energy[:, 0]) - energy[:, 1]
+        return self.case.time.discounts[ahead] * (cost.reshape(rows, moves) - self._low_storage_cost(step, after))
+
+    def _low_storage_cost(self, step: int, storage: Floats) -> Floats:
+        prices, cost = worth(self.case).breach_price, np.zeros(storage.shape[:-1])
+        for index, node in enumerate(self.case.reservoir):
+            if node.minimum[step] > node.floor:
+                cost += prices[node.name, "low_storage"] * np.maximum(node.minimum[step] - storage[..., index], 0)
+        return cost
+
+    def state_cost(self, ahead: int, storage: Floats) -> Floats:
+        """The discounted cost of ending a step with each storage. It is infinite outside the limits."""
+        floor, capacity = steps.storage_limits(self.case)[self.first + ahead]
+        cost = self._low_storage_cost(self.first + ahead, storage)
+        if ahead == self.length - 1:
+            cost += self.final_cost(storage)
+        slack = 1e-11 * capacity
+        is_allowed = ((storage >= floor - slack) & (storage <= capacity + slack)).all(axis=-1)
+        return np.where(is_allowed, self.case.time.discounts[ahead] * cost, np.inf)
+
+    def final_cost(self, storage: Floats) -> Floats:
+        if self.final_levels is None:
+            return end_cost(self.case, storage.reshape(-1, storage.shape[-1])).reshape(storage.shape[:-1])
+        prices = dearest_fuel(self.case) * by_reservoir(self.case, worth(self.case).per_price)
+        return (np.maximum(self.final_levels - storage, 0) * prices).sum(axis=-1)
+
+    def cost(self, plan: Floats) -> Floats:
+        moves = zip([self.start, *plan[:-1]], plan, strict=True)
+        return sum(  # type: ignore[return-value]
+            self.move_cost(ahead, before[:, None], after[:, None])[:, 0] + self.state_cost(ahead, after)
+            for ahead, (before, after) in enumerate(moves)
+        )
+
+    def feasible_plan(self, levels: Floats) -> Floats:
+        """The plan that comes as near to these levels, by step, as the water allows."""
+        plan = [self.start]
+        for ahead, weather in enumerate(self.weather):
+            solver = steps.step_solver(self.case, self.first + ahead, by_storage_target)
+            targets = np.broadcast_to(levels[ahead], self.start.shape)
+            plan.append(solver.storage(solver.solve(np.hstack([plan[-1], weather, targets]))))
+        return np.array(plan[1:])

@@ -1,0 +1,61 @@
+"""Stochastic dynamic programming on a grid."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from hydrogym.baselines.dynamic.grids import grid_shape, too_many_reservoirs
+from hydrogym.baselines.sddp.future_costs import FutureCostPolicy
+from hydrogym.baselines.sddp.stages import Risk, Stages
+from hydrogym.case import Case
+from hydrogym.case.fields import Count
+from hydrogym.dispatch import steps
+from hydrogym.dispatch.step import Fidelity
+from hydrogym.support.progress import counted
+from hydrogym.uncertainty.weather import weather_process
+
+STATES = 1500
+MOST_POINTS = 501
+STATES_AT_ONCE = 500
+
+
+@dataclass(eq=False, kw_only=True)
+class SDP(FutureCostPolicy):
+    """One backward sweep over a grid of storages and the Markov regimes, with every outcome at every state.
+
+    Decisions are continuous. Between the grid's points the cost to go is the highest of their tangent planes.
+
+    Args:
+        states: The most storages that the grid may have.
+    """
+
+    name: ClassVar[str] = "sdp"
+
+    states: Annotated[Count, Field(ge=2, le=100_000)] = STATES
+
+    @classmethod
+    def unsuitable(cls, case: Case) -> str | None:
+        if not case.reservoir:
+            return "it has no reservoir; use myopic"
+        if len(weather_process(case).carried):
+            return "its inflows are autoregressive; use sddp or composite-sdp, or fit them with --model markov"
+        return too_many_reservoirs(case, STATES, "composite-sdp or sddp")
+
+    def _start(self) -> None:
+        self._models = [Stages(self.case, Risk(0.0, 1.0), Fidelity.TYPICAL)]
+
+    def _fit(self) -> None:
+        self._start()
+        stages, shape = (
+            self._stages,
+            grid_shape(self.case, self.states, MOST_POINTS if self.states == STATES else self.states),
+        )
+        # The middle of each cell, because a tangent at the very edge may be as steep as the shortfall price.
+        fills = (np.indices(shape).reshape(len(shape), -1).T + 0.5) / shape
+        for done in counted(f"sdp on {self.case.name}", stages.last):
+            floor, capacity = steps.storage_limits(self.case)[stages.last - done - 1]
+            for part in np.split(floor + fills * (capacity - floor), range(STATES_AT_ONCE, len(fills), STATES_AT_ONCE)):
+                stages.add_cuts(stages.last - done, part, np.zeros((len(part), len(stages.process.entries))))
+        self.summary["grid"] = list(shape)

@@ -1,0 +1,175 @@
+"""Stochastic dynamic programming on composite reservoirs, one for each basin."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+from scipy.ndimage import map_coordinates
+
+from hydrogym.baselines.base import Arrays, Baseline
+from hydrogym.baselines.costing import beyond_costing, loading_order
+from hydrogym.baselines.metro.basins import Basin, river_basins
+from hydrogym.baselines.metro.operation import optimised_operation
+from hydrogym.baselines.zones import storage_by_zones
+from hydrogym.case import Case
+from hydrogym.case.fields import Count, Seed
+from hydrogym.case.worth import by_reservoir, worth
+from hydrogym.dispatch.components.ending import end_cost, end_value
+from hydrogym.dispatch.steps import storage_limits
+from hydrogym.envs.observation import Observation
+from hydrogym.support.arrays import Floats, Ints
+from hydrogym.support.progress import counted
+from hydrogym.uncertainty.splits import draw_paths
+
+POINTS = {1: 201, 2: 33, 3: 11}
+"""Levels of each composite reservoir, by how many there are."""
+ZONES = 10
+CLASSED_PATHS = 4000
+OUTCOMES_PER_CLASS = 3
+
+
+@dataclass(eq=False, kw_only=True)
+class CompositeSDP(Baseline):
+    """Each basin is one store of potential energy, whose output follows a generation function.
+
+    The generation functions, and the rule that shares a basin's storage among its reservoirs, come from optimised
+    operation on training paths. Production costing prices the output, and inflow classes follow a Markov chain.
+
+    Args:
+        classes: Of the total inflow, about equally likely.
+        paths: Training paths whose operation is optimised.
+        seed: Picks them.
+    """
+
+    name: ClassVar[str] = "composite-sdp"
+    action_mode: ClassVar[str] = "storage_target"
+
+    classes: Annotated[Count, Field(le=20)] = 5
+    paths: Annotated[Count, Field(ge=2)] = 48
+    seed: Seed = 0
+
+    @classmethod
+    def _groups(cls, case: Case) -> list[list[str]]:
+        return river_basins(case)
+
+    @classmethod
+    def unsuitable(cls, case: Case) -> str | None:
+        if not any(node.useful for node in case.reservoir) or not case.hydro:
+            return "it stores no water for power; use myopic"
+        if reason := beyond_costing(case):
+            return f"{reason}; use sddp"
+        if (count := len(cls._groups(case))) > max(POINTS):
+            return f"its {count} basins are over the {max(POINTS)} that a grid can hold; use water-value or sddp"
+        return None
+
+    def _start(self) -> None:
+        self._basins = [Basin(self.case, nodes) for nodes in self._groups(self.case)]
+        self._fills = np.linspace(0, 1, POINTS[len(self._basins)])
+        self._sizes = np.array([np.maximum(basin.room @ basin.energy, 1e-9) for basin in self._basins]).T
+
+    def _fit(self) -> None:
+        self._start()
+        case, operation = self.case, optimised_operation(self.case, self.paths, self.seed)
+        self._factors = np.sum([basin.balancing_factors(operation) * (basin.energy > 0) for basin in self._basins], 0)
+        self._generation = np.array([basin.generation_function(operation) for basin in self._basins])
+        weather = draw_paths(case, "train", self.seed, np.arange(CLASSED_PATHS)).weather
+        inflow = np.array([[basin.inflow(step, rows) for basin in self._basins] for step, rows in enumerate(weather)])
+        # Midway between the classes' medians, so that inflows which are themselves classes never lie on an edge.
+        medians = np.quantile(inflow.sum(axis=1), (np.arange(self.classes) + 0.5) / self.classes, axis=1).T
+        self._edges = (medians[:, 1:] + medians[:, :-1]) / 2
+        member = np.array([self._class_of(step, rows) for step, rows in enumerate(weather)])
+
+        last, shape = case.time.steps - 1, (len(self._fills),) * len(self._basins)
+        self._values = np.zeros((case.time.steps, self.classes, *shape))
+        """The cost after each step, by that step's class and by how full it leaves each basin."""
+        self._values[last] = end_cost(case, self._storage(last, self._states())).reshape(shape)
+        for step in (last - done for done in counted(f"{self.name} on {case.name}", last)):
+            moves = np.full((self.classes, self.classes), 1e-9) * np.isin(range(self.classes), member[step])
+            np.add.at(moves, (member[step - 1], member[step]), 1)
+            costs = np.zeros((self.classes, *shape))
+            for each in np.unique(member[step]):
+                arrivals = _representatives(inflow[step][:, member[step] == each])
+                costs[each] = np.mean([self._least_cost(step, each, arrival) for arrival in arrivals], axis=0)
+            self._values[step - 1] = case.time.discount_per_step * np.tensordot(
+                moves / moves.sum(axis=1, keepdims=True), costs, 1
+            )
+
+    def _class_of(self, step: int, weather: Floats) -> Ints:
+        total = sum(basin.inflow(step, weather) for basin in self._basins)
+        return (self._edges[step] + 1e-9 * np.abs(self._edges[step])).searchsorted(total)
+
+    def _states(self) -> Floats:
+        return np.stack(np.meshgrid(*[self._fills] * len(self._basins), indexing="ij"), axis=-1).reshape(
+            -1, len(self._basins)
+        )
+
+    def _storage(self, step: int, fills: Floats) -> Floats:
+        """The real reservoirs' storage, for rows of the basins' fills."""
+        parts = (
+            basin.shared(step, self._factors[step], each) for basin, each in zip(self._basins, fills.T, strict=True)
+        )
+        return sum(parts, storage_limits(self.case)[step, 0])
+
+    def _least_cost(self, step: int, inflow_class: int, arrival: Floats) -> Floats:
+        """From each state before the step, over all states after it. Arrays have an axis for each, for each basin."""
+        count, hours = len(self._basins), self.case.time.hours[step]
+        made, impossible = [], []
+        for index, (outflows, outputs) in enumerate(self._generation):
+            before, after = self._fills * self._sizes[step - 1, index], self._fills * self._sizes[step, index]
+            outflow = before[:, None] + max(arrival[index], 0.0) - after
+            axes = [len(self._fills) if axis % count == index else 1 for axis in range(2 * count)]
+            made.append(hours * np.interp(outflow / hours, outflows, outputs).reshape(axes))
+            impossible.append(np.where(outflow < 0, np.inf, 0.0).reshape(axes))
+        total = loading_order(self.case, step).cost(reduce(np.add, made)) + self._values[step, inflow_class]
+        return reduce(np.add, impossible, total).min(axis=tuple(range(count, 2 * count)))
+
+    def act(self, observation: Observation) -> Floats:
+        """Dispatch with each basin's water values as zones, which the sharing rule lays out in its reservoirs."""
+        step, edges = observation.step, np.linspace(0, 1, ZONES + 1) ** 1.5
+        tops = (
+            self._storage(step, np.tile(edges[1:, None], len(self._basins))).T - storage_limits(self.case)[step, :1].T
+        )
+        if step == self.case.time.steps - 1:
+            middles = tops - np.diff(tops, prepend=0) / 2 + storage_limits(self.case)[step, :1].T
+            prices = end_value(self.case, middles.T).T / by_reservoir(self.case, worth(self.case).per_price)[:, None]
+            return storage_by_zones(self.case, observation, tops, prices)
+        classes = self._class_of(step, observation.weather)
+
+        def dispatched(expected: Floats) -> Floats:
+            fills = np.array([basin.stored(expected) for basin in self._basins]) / self._sizes[step, :, None]
+            by_basin = np.stack(
+                [self._prices(step, classes, fills, index, edges) for index in range(len(fills))], axis=1
+            )
+            owners = np.argmax([basin.energy for basin in self._basins], axis=0)
+            return storage_by_zones(self.case, observation, tops, by_basin[:, owners])
+
+        # A basin's values depend on where the others end, which a first dispatch tells.
+        first = dispatched(observation.storage)
+        return first if len(self._basins) == 1 else dispatched((observation.storage + first) / 2)
+
+    def _prices(self, step: int, classes: Ints, fills: Floats, basin: int, edges: Floats) -> Floats:
+        """One basin's water value per MWh between these fills, by row, with the other basins at theirs."""
+        places = np.repeat(np.vstack([classes, fills * (len(self._fills) - 1)])[:, :, None], len(edges), axis=2)
+        places[1 + basin] = edges * (len(self._fills) - 1)
+        values = map_coordinates(self._values[step], places, order=1, mode="nearest")
+        return -np.sort(np.diff(values) / np.diff(edges) / self._sizes[step, basin])
+
+    def _arrays(self) -> Arrays:
+        return {"values": self._values, "factors": self._factors, "generation": self._generation, "edges": self._edges}
+
+    def _restore(self, arrays: Arrays) -> None:
+        self._start()
+        self._values = arrays["values"].reshape(
+            self.case.time.steps, self.classes, *[len(self._fills)] * len(self._basins)
+        )
+        self._factors, self._generation, self._edges = arrays["factors"], arrays["generation"], arrays["edges"]
+
+
+def _representatives(inflow: Floats) -> Floats:
+    """The basins' mean inflows in equal parts of a class, from dry to wet."""
+    parts = np.array_split(
+        inflow.T[inflow.sum(axis=0).argsort(kind="stable")], min(OUTCOMES_PER_CLASS, inflow.shape[1])
+    )
+    return np.unique([part.mean(axis=0).round(6) for part in parts], axis=0)

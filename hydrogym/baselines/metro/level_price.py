@@ -1,0 +1,79 @@
+"""Water priced by whether the level is below or above its plan."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import ClassVar
+
+import numpy as np
+
+from hydrogym.baselines.base import Arrays, Baseline
+from hydrogym.baselines.metro.operation import optimised_operation
+from hydrogym.baselines.rule_curve import price_ladder
+from hydrogym.baselines.zones import storage_by_zones, worth_keeping
+from hydrogym.case import Case
+from hydrogym.case.fields import Count, Seed
+from hydrogym.case.worth import by_reservoir, worth
+from hydrogym.dispatch.steps import storage_limits
+from hydrogym.envs.observation import Observation
+from hydrogym.envs.rollout import rollout
+from hydrogym.support.arrays import Floats
+from hydrogym.support.progress import counted
+from hydrogym.uncertainty.splits import draw_paths
+
+PLANNED_PATHS = 48
+PLANS = (0.25, 0.5, 0.75, 0.9)
+"""The quantiles of optimised operation that are tried as the planned levels."""
+
+
+@dataclass(eq=False, kw_only=True)
+class LevelPrice(Baseline):
+    """Water below a reservoir's planned level has one price, and water above it a lower one.
+
+    The plan and the two prices are the best of a few on training paths. The last step goes by the end value.
+
+    Args:
+        paths: Training paths in each trial.
+        seed: Picks them.
+    """
+
+    name: ClassVar[str] = "level-price"
+    action_mode: ClassVar[str] = "storage_target"
+
+    paths: Count = 128
+    seed: Seed = 0
+
+    @classmethod
+    def unsuitable(cls, case: Case) -> str | None:
+        return None if case.reservoir else "it has no reservoir to steer; use myopic"
+
+    def _fit(self) -> None:
+        case = self.case
+        plans = np.quantile(optimised_operation(case, PLANNED_PATHS, self.seed).storage[1:], PLANS, axis=1)
+        pairs = list(combinations_with_replacement(price_ladder(case), 2))
+        trials = [{"levels": plan, "prices": np.array(pair)} for plan in plans for pair in pairs]
+        paths = draw_paths(case, "train", self.seed, np.arange(self.paths))
+        costs: list[float] = []
+        with self._keeping_work(lambda: bool(costs)):
+            for trial in counted(f"level-price on {case.name}", len(trials), "trial"):
+                self._restore(trials[trial])
+                costs.append(rollout(case, self, paths).total.mean())
+        self._restore(trials[int(np.argmin(costs))])
+        self.summary |= dict(zip(("price_below", "price_above"), self._prices.tolist(), strict=True))
+
+    def act(self, observation: Observation) -> Floats:
+        case, step = self.case, observation.step
+        if step == case.time.steps - 1:
+            ladder = price_ladder(case)
+            tops = worth_keeping(case, np.outer(by_reservoir(case, worth(case).per_price), ladder))
+            return storage_by_zones(case, observation, tops, ladder)
+        floor, capacity = storage_limits(case)[step]
+        return storage_by_zones(
+            case, observation, np.column_stack([self._levels[step], capacity]) - floor[:, None], self._prices
+        )
+
+    def _arrays(self) -> Arrays:
+        return {"levels": self._levels, "prices": self._prices}
+
+    def _restore(self, arrays: Arrays) -> None:
+        self._levels = arrays["levels"].reshape(self.case.time.steps, len(self.case.reservoir))
+        self._prices = arrays["prices"].reshape(2)

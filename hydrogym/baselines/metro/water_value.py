@@ -1,0 +1,81 @@
+"""METRO's water value method."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hydrogym.baselines.metro.composite import CompositeSDP
+from hydrogym.case import Case
+from hydrogym.envs.rollout import rollout
+from hydrogym.support.arrays import Floats
+from hydrogym.uncertainty.splits import draw_paths
+
+SIMULATED_PATHS = 500
+
+
+@dataclass(eq=False, kw_only=True)
+class WaterValue(CompositeSDP):
+    """One water value for the whole system, by step, inflow class and stored energy, with balanced drawdown.
+
+    It takes the settings of `CompositeSDP`. Its methods give the policy as tables for an operator.
+    """
+
+    name: ClassVar[str] = "water-value"
+
+    @classmethod
+    def _groups(cls, case: Case) -> list[list[str]]:
+        return [[node.name for node in case.nodes]]
+
+    def _table(self, step: int, levels: int) -> tuple[Floats, Floats]:
+        """The middles of equal bands of fill, and the water value in each, by inflow class."""
+        self._require_fitted()
+        edges, classes = np.linspace(0, 1, levels + 1), np.arange(self.classes)
+        return ((edges[1:] + edges[:-1]) / 2).round(12), self._prices(
+            step, classes, np.zeros((1, self.classes)), 0, edges
+        )
+
+    def water_values(self, levels: int = 20) -> pd.DataFrame:
+        """What a MWh left in storage at the end of each step is worth. Class 0 is the driest."""
+        rows = []
+        for step in range(self.case.time.steps):
+            fills, values = self._table(step, levels)
+            rows += [
+                (step, each, fill, fill * self._sizes[step, 0], values[each, at])
+                for each in range(self.classes)
+                for at, fill in enumerate(fills)
+            ]
+        return pd.DataFrame(rows, columns=["step", "inflow_class", "fill", "stored_mwh", "value_per_mwh"])
+
+    def switching_curves(self) -> pd.DataFrame:
+        """The fill below which each thermal unit runs on base load, because its fuel is cheaper than the water."""
+        rows = []
+        for step in range(self.case.time.steps):
+            values = self._table(step, 100)[1]
+            for unit in self.case.thermal:
+                below = (values > unit.cost_per_mwh[step] * (1 + 1e-6)).mean(axis=1)
+                rows += [(step, each, unit.name, unit.cost_per_mwh[step], fill) for each, fill in enumerate(below)]
+        return pd.DataFrame(rows, columns=["step", "inflow_class", "unit", "cost_per_mwh", "fill"])
+
+    def rule_curves(self) -> pd.DataFrame:
+        """Each reservoir's storage at the end of each step under this policy, in dry, ordinary and wet years."""
+        played = rollout(self.case, self, draw_paths(self.case, "train", self.seed, np.arange(SIMULATED_PATHS)))
+        levels = np.quantile(played.storage[1:], [0.1, 0.5, 0.9], axis=1)
+        rows = [
+            (step, node.name, *levels[:, step, at])
+            for step in range(self.case.time.steps)
+            for at, node in enumerate(self.case.reservoir)
+        ]
+        return pd.DataFrame(rows, columns=["step", "reservoir", "dry", "median", "wet"])
+
+    def balancing(self, levels: int = 11) -> pd.DataFrame:
+        """What each reservoir should hold at the end of each step, by how full the system is."""
+        fills, rows = np.linspace(0, 1, levels).round(12), []
+        for step in range(self.case.time.steps):
+            for node, factor, storage in zip(
+                self.case.reservoir, self._factors[step], self._storage(step, fills[:, None]).T, strict=True
+            ):
+                own = (storage - node.floor) / (node.useful or 1.0)
+                rows += [(step, node.name, factor, *each) for each in zip(fills, own, storage, strict=True)]
+        return pd.DataFrame(rows, columns=["step", "reservoir", "factor", "system_fill", "fill", "storage"])

@@ -1,0 +1,77 @@
+"""A policy that acts on a future cost made of cuts, however they were found."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hydrogym.baselines.base import Arrays, Baseline
+from hydrogym.baselines.sddp import valuation
+from hydrogym.baselines.sddp.cuts import CutPool
+from hydrogym.baselines.sddp.stages import Stages
+from hydrogym.dispatch.step import Fidelity
+from hydrogym.envs.observation import Observation
+from hydrogym.support.arrays import Floats
+
+
+@dataclass
+class Player:
+    stages: Stages
+    fidelity: Fidelity
+    action_mode = "storage_target"
+
+    def act(self, observation: Observation) -> Floats:
+        return self.stages.decide(
+            observation.step, observation.storage, observation.weather, observation.regime, self.fidelity
+        )
+
+
+@dataclass(eq=False, kw_only=True)
+class FutureCostPolicy(Baseline):
+    action_mode: ClassVar[str] = "storage_target"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._models: list[Stages] = []
+
+    @abstractmethod
+    def _start(self) -> None:
+        """Make the `_models`, with no cuts yet. The last of them acts."""
+
+    @property
+    def _stages(self) -> Stages:
+        self._require_fitted()
+        return self._models[-1]
+
+    def act(self, observation: Observation) -> Floats:
+        return Player(self._stages, Fidelity.EXACT).act(observation)
+
+    def water_values(self, levels: int = 11) -> pd.DataFrame:
+        """What a unit of water left at the end of each step is worth, with all reservoirs equally full."""
+        return valuation.water_values(self._stages, levels)
+
+    def marginal_prices(self, levels: int = 11) -> pd.DataFrame:
+        """The expected price of power by step, area, load block and how full the reservoirs are at first."""
+        return valuation.marginal_prices(self._stages, levels)
+
+    def cost_curves(self, step: int = 0, reservoir: str | None = None) -> pd.DataFrame:
+        """A step's immediate and future cost by what it leaves in one reservoir, by default the largest."""
+        return valuation.cost_curves(self._stages, step, reservoir)
+
+    def _arrays(self) -> Arrays:
+        tables = [pool.table for stages in self._models for pool in stages.all_pools()]
+        return {
+            "cut_counts": np.array([table.shape[1] for table in tables], np.int64),
+            "cuts": np.hstack([CutPool(self._stages.dimensions).table, *tables]),
+        }
+
+    def _restore(self, arrays: Arrays) -> None:
+        self._start()
+        cuts, counts = arrays["cuts"], arrays["cut_counts"]
+        if cuts.shape != (2 * self._stages.dimensions + 1, counts.sum()) or not np.isfinite(cuts).all():
+            raise ValueError("the cuts do not fit the case")
+        pools = [pool for stages in self._models for pool in stages.all_pools()]
+        for pool, table in zip(pools, np.hsplit(cuts, counts.cumsum())[:-1], strict=True):
+            pool.replace(table)

@@ -1,0 +1,59 @@
+"""Dispatch in which each reservoir's water fills zones from the bottom, and earns each zone's price."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrogym.case import Case, curves
+from hydrogym.dispatch import steps
+from hydrogym.dispatch.steering import keep_water
+from hydrogym.dispatch.step import Step
+from hydrogym.envs.observation import Observation
+from hydrogym.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class _Zones:
+    count: int
+
+    def __call__(self, step: Step) -> steps.Steering:
+        keys = [(node, zone) for node in step.case.reservoir for zone in range(self.count)]
+        sizes = steps.new_inputs(
+            step.block, "zone_size", {(node.name, zone): node.useful / self.count for node, zone in keys}
+        )
+        typical = {(node.name, zone): step.worth.typical_price * 4 ** (0.5 - zone / self.count) for node, zone in keys}
+        prices = steps.new_inputs(step.block, "zone_price", typical)
+        held = {(name, zone): step.decide("zone", name) for name, zone in sizes}
+        for key, amount in held.items():
+            step.require(amount <= sizes[key])
+        for node in step.case.reservoir:
+            step.require(
+                step.storage_out[node.name] - node.floor >= sum(held[node.name, zone] for zone in range(self.count))
+            )
+        earned = sum(step.worth.per_price[key[0]] * prices[key] * amount for key, amount in held.items())
+        return steps.Steering(keep_water(step) - earned, (*sizes.values(), *prices.values()))
+
+
+def storage_by_zones(case: Case, observation: Observation, tops: Floats, prices: Floats) -> Floats:
+    """The storage with which the step ends.
+
+    `tops` are the zones' upper ends in useful storage, and `prices` are per MWh. Each is by reservoir and zone, and
+    may first be by episode. Water above the last zone earns nothing.
+    """
+    shape = (len(observation.storage), len(case.reservoir), tops.shape[-1])
+    zones = (
+        np.broadcast_to(each, shape).reshape(shape[0], -1) for each in (np.maximum(np.diff(tops, prepend=0), 0), prices)
+    )
+    solver = steps.step_solver(case, observation.step, _Zones(shape[2]))
+    return solver.storage(solver.solve(np.hstack([observation.storage, observation.weather, *zones])))
+
+
+def worth_keeping(case: Case, prices: Floats) -> Floats:
+    """For each reservoir, the useful storage up to which its end value is above each of its prices per unit."""
+    levels = []
+    for node, own in zip(case.reservoir, prices, strict=True):
+        widths, slopes = np.array(curves.segments(node.end_values)).T
+        levels.append(
+            np.clip(node.end_values[0][0] + (slopes > own[:, None]) @ widths, node.floor, node.size) - node.floor
+        )
+    return np.array(levels)

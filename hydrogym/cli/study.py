@@ -1,0 +1,66 @@
+"""`hydrogym study`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import hydrogym
+from hydrogym.cli.options import CaseName, EngineName, Force, Json, Overrides, Workers, assignments, show
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.files import refuse_overwrite, write_files
+from hydrogym.support.text import frame_csv, frame_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STUDIES = ("fuel-budget", "reliability", "trade-off", "costing", "maintenance")
+
+
+def study(
+    kind: Annotated[str, typer.Argument(metavar="STUDY", help=", ".join(STUDIES))],
+    case: CaseName,
+    policy: Annotated[str, typer.Option(help="For the simulated studies: as in bench.")] = "water-value",
+    episodes: int = 500,
+    seed: int = 0,
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here.")] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="POLICY.SETTING, or a unit's steps of maintenance.")
+    ] = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    engine: EngineName = "auto",
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Run a planning study."""
+    if kind not in STUDIES:
+        raise InputError(f"unknown study {kind!r}: {suggest(kind, STUDIES)}")
+    loaded = hydrogym.load_case(case, assignments(overrides))
+    if out:
+        refuse_overwrite(out, force)
+    with hydrogym.settings(engine=engine, workers=workers):
+        table = _table(kind, loaded, policy, episodes, seed, assignments(option))
+    if out:
+        write_files({out: frame_csv(table)}, overwrite=force)
+    show(table.to_dict("records"), frame_text(table), as_json)
+
+
+def _table(
+    kind: str, case: hydrogym.Case, written: str, episodes: int, seed: int, options: dict[str, Any]
+) -> "pd.DataFrame":
+    from hydrogym import studies
+    from hydrogym.baselines import Baseline
+    from hydrogym.cli.policies import read_policy
+
+    if kind == "costing":
+        return studies.production_costing(case)
+    if kind == "maintenance":
+        return studies.maintenance_schedule(case, options)
+    if kind == "trade-off":
+        method = read_policy(written, options)
+        if not isinstance(method, Baseline):
+            raise InputError("the trade-off fits its policy again for each penalty; name a baseline")
+        return studies.irrigation_trade_off(case, method, episodes, seed)
+    simulate = studies.fuel_budget if kind == "fuel-budget" else studies.reliability
+    return simulate(case, read_policy(written, options, fit_to=case), episodes, seed)

@@ -1,0 +1,42 @@
+"""Playing a policy for a study, which needs every detail of the dispatch."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hydrogym.benchmarks.scoring import as_player, require_plan
+from hydrogym.case import Case
+from hydrogym.envs.rollout import Rollout, rollout
+from hydrogym.support.arrays import Floats
+from hydrogym.support.progress import counted
+from hydrogym.uncertainty.splits import draw_paths
+
+EPISODES_AT_ONCE = 100
+
+
+def simulated(case: Case, policy: Any, episodes: int, seed: int, read: Callable[[Rollout], Floats]) -> Floats:
+    """What `read` takes from each batch of test episodes, joined along its last axis."""
+    require_plan(case, episodes, seed, "test", None, "none")
+    player = as_player("the policy", policy, case)
+    batches = np.split(np.arange(episodes), range(EPISODES_AT_ONCE, episodes, EPISODES_AT_ONCE))
+    played = (
+        rollout(case, player, draw_paths(case, "test", seed, batches[at]), details=True)
+        for at in counted("Simulating", len(batches), "batch")
+    )
+    return np.concatenate([read(each) for each in played], axis=-1)
+
+
+def over_hours(played: Rollout, quantity: str, name: str, of: Callable[[Floats], np.ndarray] = np.asarray) -> Floats:
+    """A rate, or a function of it, summed over each step's hours: [step, episode]."""
+    return np.array(
+        [
+            (of(each[quantity][name].round(9)) * played.case.load_hours(step)).sum(axis=1)
+            for step, each in enumerate(played.details)
+        ]
+    )
+
+
+def first_year(case: Case) -> int:
+    """How many steps it has."""
+    return sum((middle - case.time.start).days < 365 for middle in case.time.middles)
