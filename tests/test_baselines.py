@@ -9,14 +9,23 @@ import hydrogym
 from hydrogym.baselines import BASELINES, MPC, PPO, SDDP, Baseline, LevelPrice, Myopic, RuleCurve, WaterValue, ppo
 from hydrogym.support import archive
 
-QUICK = {"sddp": {"iterations": 5}, "rule-curve": {"iterations": 5}, "mpc": {"paths": 4}, "ppo": {"iterations": 1}}
+QUICK = {
+    "sddp": {"iterations": 5},
+    "sddp-gas-blind": {"iterations": 5},
+    "rule-curve": {"iterations": 5},
+    "mpc": {"paths": 4},
+    "ppo": {"iterations": 1},
+}
 
 
 @pytest.mark.parametrize("name", BASELINES)
 def test_every_baseline_passes_the_audit_and_survives_saving(name, tmp_path):
-    case = (
-        short_brazil() if BASELINES[name].unsuitable(short_brazil()) is None else hydrogym.load_case(random_cascade(2))
+    cases = (
+        short_brazil(),
+        hydrogym.load_case(random_cascade(2)),
+        hydrogym.load_case("brazil4-gas", {"time.steps": 3}),
     )
+    case = next(each for each in cases if BASELINES[name].unsuitable(each) is None)
     policy = BASELINES[name](**QUICK.get(name, {})).fit(case)
     assert faults(case, policy) == []
     policy.save(tmp_path / "first.npz")

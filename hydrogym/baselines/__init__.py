@@ -7,7 +7,7 @@ from hydrogym.baselines.metro import CompositeSDP, LevelPrice, WaterValue
 from hydrogym.baselines.mpc import MPC
 from hydrogym.baselines.ppo import PPO
 from hydrogym.baselines.rule_curve import RuleCurve
-from hydrogym.baselines.sddp import SDDP
+from hydrogym.baselines.sddp import SDDP, GasBlindSDDP
 from hydrogym.baselines.simple import Myopic, Random
 
 BASELINES: dict[str, type[Baseline]] = {
@@ -28,6 +28,7 @@ BASELINES: dict[str, type[Baseline]] = {
         CompositeSDP,
         WaterValue,
         LevelPrice,
+        GasBlindSDDP,
     )
 }
 """By the name that the command line uses."""
@@ -46,6 +47,7 @@ __all__ = [
     "Agent",
     "Baseline",
     "CompositeSDP",
+    "GasBlindSDDP",
     "LevelPrice",
     "Myopic",
     "Random",

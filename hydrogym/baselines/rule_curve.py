@@ -13,7 +13,7 @@ from hydrogym.baselines.base import Arrays, Baseline
 from hydrogym.baselines.zones import storage_by_zones, worth_keeping
 from hydrogym.case import Case
 from hydrogym.case.fields import Count, Seed
-from hydrogym.case.worth import by_reservoir, worth
+from hydrogym.case.worth import by_reservoir, usual_price, worth
 from hydrogym.dispatch import steps
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import rollout
@@ -31,7 +31,13 @@ SHARED = 4
 @lru_cache(maxsize=32)
 def price_ladder(case: Case) -> Floats:
     """Falling prices per MWh that lie between the steps of the merit order, at most about `MOST_RUNGS` of them."""
-    offers = [(fmean(unit.cost_per_mwh), max(unit.max_mw) - min(unit.must_run_mw)) for unit in case.thermal]
+    offers = [
+        (
+            usual_price(case, unit) - max(unit.cost_per_mwh) + fmean(unit.cost_per_mwh),
+            max(unit.max_mw) - min(unit.must_run_mw),
+        )
+        for unit in case.thermal
+    ]
     offers += [(fmean(each.price_per_mwh), max(each.max_buy_mw) + max(each.max_sell_mw)) for each in case.market]
     prices, sizes = np.array(sorted((price, size) for price, size in offers if price > 0 and size > 0) or [(0, 0)]).T
     if len(set(prices)) > MOST_RUNGS - 3:

@@ -63,7 +63,7 @@ def evaluate(
         raise InputError('policies must be a dictionary with at least one entry, such as {"mine": agent}')
     players = {str(name): as_player(name, policy, case) for name, policy in policies.items()}
     judges = [each for each in players.values() if isinstance(each, SDDP) and split in OWN_SPLITS]
-    judge = max(judges, key=lambda each: (not each.is_risk_averse, each.bound), default=None)
+    judge = max(judges, key=lambda each: (_bounds_the_mean(each), each.bound), default=None)
     if flows:
         episodes = min(episodes, recorded_windows(case, flows).shape[1])
 
@@ -108,14 +108,18 @@ def as_player(name: str, policy: Any, case: Case) -> Policy:
     return policy
 
 
+def _bounds_the_mean(policy: SDDP) -> bool:
+    """A risk-adjusted bound is on another measure, and a gas-blind one on another case."""
+    return policy.bound_kind.startswith("sddp")
+
+
 def _bound(case: Case, kind: str, judge: SDDP | None, batches: Iterator[Paths]) -> Bound | None:
     if kind == "none":
         return None
     suffix = "-relaxation" if case.is_relaxed else ""
     if kind == "tree":
         return Bound(bounds.tree_optimum(case), f"tree{suffix}")
-    # A risk-adjusted bound is not one on the mean cost.
-    if kind == "auto" and judge and not judge.is_risk_averse:
+    if kind == "auto" and judge and _bounds_the_mean(judge):
         return Bound(judge.bound, f"sddp{suffix}")
     mean, ci95, _ = estimate(np.concatenate([bounds.hindsight_costs(case, paths) for paths in batches]))
     return Bound(mean, f"hindsight{suffix}", ci95)

@@ -26,6 +26,9 @@ REFERENCES: dict[str, tuple[str, ...]] = {
     "releases_to": NODES,
     "spills_to": NODES,
     "price_index": ("price_index",),
+    "gas_node": ("gas_node",),
+    "from_node": ("gas_node",),
+    "to_node": ("gas_node",),
 }
 
 

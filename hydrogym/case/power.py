@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from hydrogym.case.fields import Component, Name, NonNegative, Section, Share
+from hydrogym.case.fields import Component, Name, NonNegative, Positive, Section, Share
 from hydrogym.case.series import ONE, ZERO, AmountSeries, NumberSeries, RowSeries, ShareSeries, require_order
 
 
@@ -86,10 +86,21 @@ class Thermal(Component):
     """The part of its capacity, and of its must-run output, that is out by plan."""
     forced_outage_rate: Share = 0.0
     """The chance that it is out for a whole step. That is seen before the step's decision."""
+    gas_node: Name | None = None
+    """Where it takes its gas. Its cost is then on top of what the gas costs at its source."""
+    gas_m3_per_mwh: Positive | None = None
+    backup_cost_per_mwh: NumberSeries | None = None
+    """Makes it a dual-fuel plant: its whole cost when it runs without gas."""
+
+    @property
+    def gas_mcm_per_mwh(self) -> float:
+        return (self.gas_m3_per_mwh or 0.0) / 1e6
 
     @model_validator(mode="after")
     def _limits_are_ordered(self) -> Self:
         require_order("must_run_mw", self.must_run_mw, "max_mw", self.max_mw)
+        if (self.gas_node is None) != (self.gas_m3_per_mwh is None) or (self.backup_cost_per_mwh and not self.gas_node):
+            raise ValueError("a plant on the gas network needs both gas_node and gas_m3_per_mwh")
         return self
 
 

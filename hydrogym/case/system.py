@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from hydrogym.case.fields import Name, Section
+from hydrogym.case.gas import GasDemand, GasNode, GasSupply, Pipeline
 from hydrogym.case.inflow import Inflow
 from hydrogym.case.power import Area, Line, LoadBlock, Market, Thermal
 from hydrogym.case.prices import PriceIndex
@@ -41,6 +42,10 @@ class Case(Section):
     pump: tuple[Pump, ...] = ()
     canal: tuple[Canal, ...] = ()
     irrigation: tuple[Irrigation, ...] = ()
+    gas_node: tuple[GasNode, ...] = ()
+    gas_supply: tuple[GasSupply, ...] = ()
+    pipeline: tuple[Pipeline, ...] = ()
+    gas_demand: tuple[GasDemand, ...] = ()
     inflow: Inflow | None = None
     price_index: tuple[PriceIndex, ...] = ()
 

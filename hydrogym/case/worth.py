@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from hydrogym.case.curves import segments
+from hydrogym.case.power import Thermal
 from hydrogym.case.rivers import downstream_first, routes
 from hydrogym.case.system import Case
 from hydrogym.case.water import Node, Reservoir
@@ -31,6 +32,11 @@ class Worth:
     """By node and kind of breach ("overflow", "low_outflow", "low_storage"), the price of a unit."""
     shortfall_price: dict[str, float]
     """For each node, the price of a unit that a withdrawal takes and that is not there. No use of water pays it."""
+
+    @property
+    def missed_run_price(self) -> float:
+        """Per MWh of must-run output that is not made for lack of gas. It is above what missing it could save."""
+        return 2 * self.top_price
 
 
 @lru_cache(maxsize=32)
@@ -71,19 +77,27 @@ def by_reservoir(case: Case, figures: dict[str, float]) -> Floats:
     return np.array([figures[node.name] for node in case.reservoir])
 
 
+def usual_price(case: Case, unit: Thermal) -> float:
+    """Per MWh in its dearest step, with the cheapest gas."""
+    gas = min((max(supply.cost_per_mcm) for supply in case.gas_supply), default=0.0)
+    return max(unit.cost_per_mwh) + gas * unit.gas_mcm_per_mwh
+
+
 def dearest_fuel(case: Case) -> float:
     """Per MWh: a price that is worth any thermal output, but no blackout."""
-    return max((max(unit.cost_per_mwh) for unit in case.thermal), default=worth(case).typical_price)
+    return max((usual_price(case, unit) for unit in case.thermal), default=worth(case).typical_price)
 
 
 def _prices(case: Case) -> tuple[float, float]:
     factors = {name: max(abs(each) for row in rows for each in row) for name, rows in case.price_factors.items()}
-    offers = [(unit.cost_per_mwh, unit.price_index, 0.0) for unit in case.thermal]
+    gas = max((max(supply.cost_per_mcm) for supply in case.gas_supply), default=0.0)
+    offers = [(unit.cost_per_mwh, unit.price_index, gas * unit.gas_mcm_per_mwh) for unit in case.thermal]
+    offers += [(unit.backup_cost_per_mwh, None, 0.0) for unit in case.thermal if unit.backup_cost_per_mwh]
     offers += [(market.price_per_mwh, market.price_index, market.fee_per_mwh) for market in case.market]
     prices = [tier.cost_per_mwh for area in case.area for tier in area.tiers]
     prices += [max(map(abs, price)) * factors.get(index or "", 1.0) + fee for price, index, fee in offers]
     top = max(prices, default=0.0) or 1.0
-    flexible = [max(unit.cost_per_mwh) for unit in case.thermal if unit.max_mw != unit.must_run_mw]
+    flexible = [usual_price(case, unit) for unit in case.thermal if unit.max_mw != unit.must_run_mw]
     flexible += [statistics.fmean(market.price_per_mwh) for market in case.market]
     return statistics.median([price for price in flexible if price > 0] or [top / 4]), top
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import hydrogym
-from hydrogym.cli import bench, cases, fit, importing, solve, study, train, values
+from hydrogym.cli import bench, cases, fit, gas, importing, solve, study, train, values
 from hydrogym.support.errors import HydrogymError, SolverError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -16,6 +16,8 @@ app.command()(train.train)
 app.command()(solve.solve)
 app.command()(values.values)
 app.command()(study.study)
+app.command()(gas.gas_adequacy)
+app.command()(gas.gas_impact)
 app.command()(fit.fit)
 app.command()(cases.check)
 app.command()(cases.new)

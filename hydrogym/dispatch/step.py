@@ -64,6 +64,8 @@ class Step:
         self.outflow: dict[str, list[Expression]] = defaultdict(lambda: [0.0] * len(self.load_hours))
         self.river: dict[str, list[Expression]] = defaultdict(lambda: [0.0] * len(self.load_hours))
         """The part of the outflow that goes through turbines and spillway."""
+        self.gas: dict[str, Expression] = {node.name: 0.0 for node in case.gas_node}
+        """Net supply by gas node, in million m3 a day."""
         self.shortfall: dict[str, Expression] = {}
         """The volume that each node lacks."""
         self._units = {node.name: node.units for node in case.nodes}

@@ -1,6 +1,15 @@
-"""Planning studies. Each gives a pandas DataFrame."""
+"""Planning studies. Their results are pandas DataFrames."""
 
+from hydrogym.studies.gas import gas_adequacy, gas_impact
 from hydrogym.studies.maintenance import maintenance_schedule, production_costing
 from hydrogym.studies.operation import fuel_budget, irrigation_trade_off, reliability
 
-__all__ = ["fuel_budget", "irrigation_trade_off", "maintenance_schedule", "production_costing", "reliability"]
+__all__ = [
+    "fuel_budget",
+    "gas_adequacy",
+    "gas_impact",
+    "irrigation_trade_off",
+    "maintenance_schedule",
+    "production_costing",
+    "reliability",
+]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hydrogym.baselines import Baseline
 from hydrogym.case import CaseSource, load_case
+from hydrogym.case.series import ZERO
 from hydrogym.case.water import WATER
 from hydrogym.envs.rollout import Rollout
 from hydrogym.studies.simulation import first_year, over_hours, simulated
@@ -23,7 +24,10 @@ HOURS_A_YEAR = 8766
 
 
 def fuel_budget(case: CaseSource, policy: Any, episodes: int = 500, seed: int = 0) -> pd.DataFrame:
-    """Each thermal unit's energy and fuel cost in the first year, not discounted, with a last row for the total."""
+    """Each thermal unit's energy and fuel cost in the first year, not discounted, with a last row for the total.
+
+    What is paid for gas at its sources is no part of any unit's cost.
+    """
     case = load_case(case)
     entries, steps = weather_process(case).entries, first_year(case)
     if not case.thermal:
@@ -33,10 +37,16 @@ def fuel_budget(case: CaseSource, policy: Any, episodes: int = 500, seed: int = 
         rows = []
         for unit in case.thermal:
             mwh = over_hours(played, "thermal_mw", unit.name)[:steps]
+            backup = over_hours(played, "backup_mw", unit.name)[:steps] if unit.backup_cost_per_mwh else 0 * mwh
             factor = (
                 played.paths.weather[:steps, :, entries.index(("price", unit.price_index))] if unit.price_index else 1.0
             )
-            rows.append([mwh.sum(axis=0), [unit.cost_per_mwh[step] for step in range(steps)] @ (factor * mwh)])
+            own, other = (
+                [(each or ZERO)[step] for step in range(steps)]
+                for each in (unit.cost_per_mwh, unit.backup_cost_per_mwh)
+            )
+            cost = own @ (factor * (mwh - backup)) + other @ backup
+            rows.append([mwh.sum(axis=0), cost])
         return np.array([*rows, np.sum(rows, axis=0)])
 
     mwh, cost = simulated(case, policy, episodes, seed, read).transpose(1, 0, 2)

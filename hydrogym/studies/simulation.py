@@ -10,21 +10,23 @@ from hydrogym.case import Case
 from hydrogym.envs.rollout import Rollout, rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.progress import counted
+from hydrogym.uncertainty.paths import Paths
 from hydrogym.uncertainty.splits import draw_paths
 
 EPISODES_AT_ONCE = 100
 
 
-def simulated(case: Case, policy: Any, episodes: int, seed: int, read: Callable[[Rollout], Floats]) -> Floats:
-    """What `read` takes from each batch of test episodes, joined along its last axis."""
+def in_batches(case: Case, episodes: int, seed: int, read: Callable[[Paths], Floats]) -> Floats:
+    """What `read` makes of each batch of test paths, joined along its last axis."""
     require_plan(case, episodes, seed, "test", None, "none")
-    player = as_player("the policy", policy, case)
     batches = np.split(np.arange(episodes), range(EPISODES_AT_ONCE, episodes, EPISODES_AT_ONCE))
-    played = (
-        rollout(case, player, draw_paths(case, "test", seed, batches[at]), details=True)
-        for at in counted("Simulating", len(batches), "batch")
-    )
-    return np.concatenate([read(each) for each in played], axis=-1)
+    parts = [read(draw_paths(case, "test", seed, batches[at])) for at in counted("Simulating", len(batches), "batch")]
+    return np.concatenate(parts, axis=-1)
+
+
+def simulated(case: Case, policy: Any, episodes: int, seed: int, read: Callable[[Rollout], Floats]) -> Floats:
+    player = as_player("the policy", policy, case)
+    return in_batches(case, episodes, seed, lambda paths: read(rollout(case, player, paths, details=True)))
 
 
 def over_hours(played: Rollout, quantity: str, name: str, of: Callable[[Floats], np.ndarray] = np.asarray) -> Floats:

@@ -44,7 +44,9 @@ def weather_process(case: Case) -> Process:
 
 def failure_rates(case: Case) -> dict[Entry, float]:
     """What may be out for a step, and the chance of that. Its entry is 1 when it works and 0 when it does not."""
-    return {("available", unit.name): unit.forced_outage_rate for unit in case.thermal if unit.forced_outage_rate}
+    rates = {("available", unit.name): unit.forced_outage_rate for unit in case.thermal}
+    rates |= {("flowing", supply.name): supply.interruption_rate for supply in case.gas_supply}
+    return {entry: rate for entry, rate in rates.items() if rate}
 
 
 def _product(first: Process, second: Process) -> Process:

@@ -13,6 +13,7 @@ from hydrogym.baselines.sddp.cuts import CutPool
 from hydrogym.baselines.sddp.stages import Stages
 from hydrogym.dispatch.step import Fidelity
 from hydrogym.envs.observation import Observation
+from hydrogym.envs.rollout import Rollout
 from hydrogym.support.arrays import Floats
 
 
@@ -26,6 +27,9 @@ class Player:
         return self.stages.decide(
             observation.step, observation.storage, observation.weather, observation.regime, self.fidelity
         )
+
+    def prices_along(self, played: Rollout) -> valuation.Prices:
+        return valuation.prices_along(self.stages, played)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -55,6 +59,10 @@ class FutureCostPolicy(Baseline):
     def marginal_prices(self, levels: int = 11) -> pd.DataFrame:
         """The expected price of power by step, area, load block and how full the reservoirs are at first."""
         return valuation.marginal_prices(self._stages, levels)
+
+    def prices_along(self, played: Rollout) -> valuation.Prices:
+        """The marginal costs of power and gas in each step of episodes that this policy played."""
+        return valuation.prices_along(self._stages, played)
 
     def cost_curves(self, step: int = 0, reservoir: str | None = None) -> pd.DataFrame:
         """A step's immediate and future cost by what it leaves in one reservoir, by default the largest."""

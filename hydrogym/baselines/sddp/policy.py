@@ -11,7 +11,7 @@ from hydrogym.baselines.base import Arrays
 from hydrogym.baselines.sddp.future_costs import FutureCostPolicy, Player
 from hydrogym.baselines.sddp.stages import Risk, Stages
 from hydrogym.baselines.sddp.stopping import Limits, is_milestone
-from hydrogym.case import CaseSource
+from hydrogym.case import Case, CaseSource
 from hydrogym.case.fields import Count, NonNegative, Positive, Seed, Share
 from hydrogym.dispatch.step import Fidelity
 from hydrogym.envs.rollout import Rollout, rollout
@@ -83,10 +83,15 @@ class SDDP(FutureCostPolicy):
     def _limits(self) -> Limits:
         return Limits(self.iterations, self.seconds, self.stall, self.gap, self.interval).or_default()
 
+    def _planned_case(self) -> Case:
+        return self.case
+
     def _start(self) -> None:
         """The first model gives the bound and the last one acts. They differ only where output depends on head."""
         fidelities = [Fidelity.RELAXED] + [Fidelity.TYPICAL] * any(plant.head_curve for plant in self.case.hydro)
-        self._models = [Stages(self.case, Risk(self.risk_weight, self.risk_share), each) for each in fidelities]
+        self._models = [
+            Stages(self._planned_case(), Risk(self.risk_weight, self.risk_share), each) for each in fidelities
+        ]
         self._history: list[tuple[float, float]] = []
 
     def _fit(self) -> None:
@@ -119,7 +124,9 @@ class SDDP(FutureCostPolicy):
 
     def _iterate(self) -> float:
         done = len(self._history)
-        paths = draw_paths(self.case, "train", self.seed, np.arange(done * self.paths, (done + 1) * self.paths))
+        paths = draw_paths(
+            self._planned_case(), "train", self.seed, np.arange(done * self.paths, (done + 1) * self.paths)
+        )
         for stages in self._models:
             stages.improve(paths)
             if is_milestone(done + 1, per_doubling=4):
@@ -162,9 +169,9 @@ class SDDP(FutureCostPolicy):
         `relaxed` plays the solvers' kinder physics. That cost less the bound is the part of the gap that more training
         can close; the rest is the relaxation's.
         """
-        paths = draw_paths(self.case, "validation", self.seed, np.arange(episodes))
         player = Player(self._models[0], Fidelity.RELAXED) if relaxed else Player(self._stages, Fidelity.EXACT)
-        played = rollout(self.case, player, paths, relaxed=relaxed)
+        paths = draw_paths(player.stages.case, "validation", self.seed, np.arange(episodes))
+        played = rollout(player.stages.case, player, paths, relaxed=relaxed)
         return estimate(played.total - player.stages.luck(played) if corrected else played.total)
 
     def _validate(self, corrected: bool) -> Estimate:

@@ -9,11 +9,14 @@ from hydrogym.dispatch import steps
 from hydrogym.dispatch.components.ending import end_cost, end_value
 from hydrogym.dispatch.steering import by_storage_target
 from hydrogym.dispatch.step import Fidelity
+from hydrogym.envs.rollout import Rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, suggest
 from hydrogym.uncertainty.paths import known_path
 
 CURVE_POINTS = 101
+Prices = dict[tuple[str, str], Floats]
+"""By ("power", area) per MWh and by ("gas", node) per million m3: the mean over each step's hours, by episode."""
 
 
 def _levels(stages: Stages, count: int) -> tuple[Floats, Floats]:
@@ -64,6 +67,23 @@ def marginal_prices(stages: Stages, levels: int) -> pd.DataFrame:
             for block, hours, prices in zip(blocks, case.load_hours(step), by_block, strict=True):
                 rows += [(step, area.name, block, hours, *pair) for pair in zip(fills, prices / hours, strict=True)]
     return pd.DataFrame(rows, columns=["step", "area", "load_block", "hours", "fill", "price_per_mwh"])
+
+
+def prices_along(stages: Stages, played: Rollout) -> Prices:
+    case = stages.case
+    names = [("power", area.name) for area in case.area] + [("gas", node.name) for node in case.gas_node]
+    prices = {name: np.empty(played.cost.shape) for name in names}
+    for step, regimes in enumerate(played.paths.regime):
+        solver, inputs = (
+            stages.solver(step, Fidelity.EXACT),
+            np.hstack([played.storage[step], played.paths.weather[step]]),
+        )
+        for regime in np.unique(regimes):
+            duals = solver.solve(inputs[regimes == regime], cuts=stages.cuts(step, regime), details=True).duals
+            for name, by_step in prices.items():
+                per_hour = duals[:, solver.engine.program.rows[name]].sum(axis=1) / case.time.hours[step]
+                by_step[step, regimes == regime] = per_hour * (24 if name[0] == "gas" else 1)
+    return prices
 
 
 def cost_curves(stages: Stages, step: int, reservoir: str | None) -> pd.DataFrame:

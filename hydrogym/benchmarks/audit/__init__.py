@@ -6,7 +6,7 @@ model that it checks.
 
 import numpy as np
 
-from hydrogym.benchmarks.audit import power, water
+from hydrogym.benchmarks.audit import gas, power, water
 from hydrogym.benchmarks.audit.ledger import Ledger, Transcript
 from hydrogym.case import Case
 
@@ -21,6 +21,7 @@ CHECKS = (
     water.works,
     water.irrigation,
     water.nodes,
+    gas.network,
     power.areas,
 )
 

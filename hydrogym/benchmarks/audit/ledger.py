@@ -39,6 +39,7 @@ class Ledger:
         self.supply: dict[str, list[Floats]] = defaultdict(list)
         self.flows: dict[str, list[Floats]] = defaultdict(list)
         self.river: dict[str, list[Floats]] = defaultdict(list)
+        self.gas: dict[str, list[Floats]] = defaultdict(list)
         self.money: list[Floats] = []
         self.power_size = (
             max([area.demand_mw[step] for area in case.area] + [each.max_output(step) for each in case.hydro]) or 1.0

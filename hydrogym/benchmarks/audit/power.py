@@ -10,11 +10,21 @@ def thermal(books: Ledger) -> None:
         mw = books.did["thermal_mw"][unit.name]
         running = (1 - unit.maintenance_share[books.step]) * books.weather("available", unit.name, 1.0)
         low, high = running * unit.must_run_mw[books.step], running * unit.max_mw[books.step]
+        if unit.gas_node and not unit.backup_cost_per_mwh:
+            books.money.append(books.worth.missed_run_price * books.over_hours(np.maximum(low - mw, 0)))
+            low = 0.0
         books.within(f"the output of {unit.name}", mw, low, high, books.power_size)
         books.supply[unit.area].append(mw)
-        books.money.append(
-            books.over_hours(unit.cost_per_mwh[books.step] * books.weather("price", unit.price_index, 1.0) * mw)
-        )
+        mean_mw = books.over_hours(mw)[:, None] / books.hours.sum()
+        if unit.backup_cost_per_mwh:
+            backup = books.did["backup_mw"][unit.name]
+            books.within(f"the backup fuel of {unit.name}", backup, 0, mean_mw, books.power_size)
+            books.money.append(unit.backup_cost_per_mwh[books.step] * books.over_hours(backup))
+            mean_mw = mean_mw - backup
+        price = unit.cost_per_mwh[books.step] * books.weather("price", unit.price_index, 1.0)
+        books.money.append(books.over_hours(price * mean_mw))
+        if unit.gas_node and unit.gas_m3_per_mwh:
+            books.gas[unit.gas_node].append(-24 * mean_mw * unit.gas_m3_per_mwh / 1e6)
 
 
 def markets(books: Ledger) -> None:

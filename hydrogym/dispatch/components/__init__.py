@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import pyomo.environ as pyo
 
 from hydrogym.case import Case
-from hydrogym.dispatch.components import areas, hydro, irrigation, lines, markets, nodes, thermal, waterworks
+from hydrogym.dispatch.components import areas, gas, hydro, irrigation, lines, markets, nodes, thermal, waterworks
 from hydrogym.dispatch.step import Expression, Fidelity, Step
 from hydrogym.uncertainty.process import Entry
 
-# Nodes and areas come last, because they close the balances to which the others add.
-COMPONENTS = (thermal, markets, hydro, waterworks, irrigation, lines, nodes, areas)
+# Gas, nodes and areas come last, because they close the balances to which the others add.
+COMPONENTS = (thermal, markets, hydro, waterworks, irrigation, lines, gas, nodes, areas)
 
 
 def build_step(

@@ -1,0 +1,48 @@
+"""SDDP as it is run where the gas network is someone else's concern."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from hydrogym.baselines.sddp.future_costs import Player
+from hydrogym.baselines.sddp.policy import SDDP
+from hydrogym.baselines.sddp.stages import Stages
+from hydrogym.case import Case
+from hydrogym.case.variants import without_gas
+from hydrogym.dispatch.step import Fidelity
+
+
+@dataclass(eq=False, kw_only=True)
+class GasBlindSDDP(SDDP):
+    """Trained as if gas had no limits. Each step is then dispatched on the real network, against those water values.
+
+    It takes the settings of `SDDP`. Its bound is that of the case without gas limits, and scoring does not use it.
+    """
+
+    name: ClassVar[str] = "sddp-gas-blind"
+
+    @classmethod
+    def unsuitable(cls, case: Case) -> str | None:
+        return None if case.gas_node else "it has no gas network to ignore; use sddp"
+
+    @property
+    def bound_kind(self) -> str:
+        return "gas-blind"
+
+    def as_planned(self) -> Player:
+        """The policy in the case without gas limits."""
+        self._require_fitted()
+        return Player(self._models[-1], Fidelity.EXACT)
+
+    def _planned_case(self) -> Case:
+        return without_gas(self.case)
+
+    def _start(self) -> None:
+        super()._start()
+        planned = self._models[-1]
+        self._acting = Stages(self.case, planned.risk, planned.fidelity)
+        self._acting.pools = planned.pools
+
+    @property
+    def _stages(self) -> Stages:
+        self._require_fitted()
+        return self._acting

@@ -1,0 +1,117 @@
+"""`hydrogym gas-adequacy` and `gas-impact`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import hydrogym
+from hydrogym.cli.options import CaseName, EngineName, Force, Json, Overrides, Workers, assignments, show
+from hydrogym.support.drawing import png
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.files import refuse_overwrite, write_files
+from hydrogym.support.text import frame_csv, frame_text
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables and a picture here.")]
+Blind = Annotated[str, typer.Option(help="A saved sddp-gas-blind policy; by default one is trained.")]
+Settings = Annotated[list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="As in iterations=100.")]
+
+
+def gas_adequacy(
+    case: CaseName,
+    blind: Blind = "sddp-gas-blind",
+    episodes: int = 500,
+    seed: int = 0,
+    out: Out = None,
+    settings: Settings = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    engine: EngineName = "auto",
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """How often the gas would not come for a schedule that takes it for granted."""
+    from hydrogym.studies import gas, gas_pictures
+
+    loaded = _checked(case, overrides, episodes, seed)
+    paths = _claimed(out, ("adequacy.csv", "duration.csv", "adequacy.png"), force)
+    with hydrogym.settings(engine=engine, workers=workers):
+        study = gas.gas_adequacy(loaded, _policy(blind, "sddp-gas-blind", settings, loaded), episodes, seed)
+    if out:
+        contents: list[Any] = [
+            frame_csv(study.by_year),
+            frame_csv(study.duration),
+            png(gas_pictures.of_adequacy(study)),
+        ]
+        write_files(dict(zip(paths, contents, strict=True)), overwrite=force)
+    data = {"years": study.by_year.to_dict("records"), "duration_mw": study.duration.to_dict("list")}
+    show(data, frame_text(study.by_year), as_json)
+
+
+def gas_impact(
+    case: CaseName,
+    aware: Annotated[str, typer.Option(help="A saved sddp policy; by default one is trained.")] = "sddp",
+    blind: Blind = "sddp-gas-blind",
+    episodes: int = 500,
+    seed: int = 0,
+    out: Out = None,
+    area: Annotated[str | None, typer.Option(help="Whose prices are drawn; by default the first.")] = None,
+    year: Annotated[int | None, typer.Option(help="Whose distributions are drawn; by default the third.")] = None,
+    settings: Settings = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    engine: EngineName = "auto",
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """What gas limits do to prices and gas-fired output, and what ignoring them costs."""
+    from hydrogym.studies import gas, gas_pictures
+
+    loaded = _checked(case, overrides, episodes, seed)
+    areas, years = [each.name for each in loaded.area], sorted({middle.year for middle in loaded.time.middles})
+    if area not in (None, *areas) or year not in (None, *years):
+        raise InputError(f"for --area, {suggest(str(area), areas)}; --year is from {years[0]} to {years[-1]}")
+    paths = _claimed(out, ("operation.csv", "prices.csv", "impact.png"), force)
+    with hydrogym.settings(engine=engine, workers=workers):
+        policies = _policy(aware, "sddp", settings, loaded), _policy(blind, "sddp-gas-blind", settings, loaded)
+        study = gas.gas_impact(loaded, *policies, episodes, seed)
+    if out:
+        picture = gas_pictures.of_impact(study, area or areas[0], year or years[:3][-1])
+        contents: list[Any] = [frame_csv(study.operation), frame_csv(study.prices), png(picture)]
+        write_files(dict(zip(paths, contents, strict=True)), overwrite=force)
+    means = (
+        study.operation.merge(study.prices).drop(columns="episode").groupby(["situation", "year"], sort=False).mean()
+    )
+    power = means[["gas_fired_mw", "peak_gas_fired_mw", f"power:{area or areas[0]}"]].round(1).reset_index()
+    gas_prices = means.loc["gas-aware"].filter(regex="^gas:").round().reset_index()
+    text = "\n\n".join(
+        [str(study.scores), frame_text(power), "Gas-aware prices per million m3:", frame_text(gas_prices)]
+    )
+    show({"scores": study.scores.summary(), "years": means.reset_index().to_dict("records")}, text, as_json)
+
+
+def _checked(case: str, overrides: list[str] | None, episodes: int, seed: int) -> hydrogym.Case:
+    from hydrogym.benchmarks.scoring import require_plan
+    from hydrogym.studies.gas import with_gas
+
+    loaded = with_gas(hydrogym.load_case(case, assignments(overrides)))
+    require_plan(loaded, episodes, seed, "test", None, "none")
+    return loaded
+
+
+def _claimed(out: Path | None, names: tuple[str, ...], force: bool) -> list[Path]:
+    paths = [out / name for name in names] if out else []
+    for path in paths:
+        refuse_overwrite(path, force)
+    return paths
+
+
+def _policy(written: str, method: str, settings: list[str] | None, case: hydrogym.Case) -> Any:
+    from hydrogym.baselines import BASELINES
+
+    if written == method:
+        return BASELINES[method].from_settings(assignments(settings)).fit(case)
+    policy = BASELINES[method].load(written)
+    if policy.name != method:
+        raise InputError(f"{written} holds a {policy.name} policy; give one of {method}")
+    return policy

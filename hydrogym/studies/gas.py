@@ -1,0 +1,168 @@
+"""The two gas studies of Bezerra and others: whether a blind schedule's gas would come, and what the limits change."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from hydrogym.baselines import SDDP, GasBlindSDDP
+from hydrogym.baselines.metro.basins import Basin
+from hydrogym.benchmarks.scores import Scores
+from hydrogym.benchmarks.scoring import evaluate
+from hydrogym.case import Case, CaseSource, load_case
+from hydrogym.case.power import Thermal
+from hydrogym.case.variants import without_gas
+from hydrogym.dispatch.components import gas
+from hydrogym.dispatch.engine import Engine
+from hydrogym.dispatch.program import compile_program
+from hydrogym.dispatch.step import Fidelity, Step
+from hydrogym.dispatch.steps import new_inputs
+from hydrogym.envs.rollout import Rollout, rollout
+from hydrogym.studies.simulation import in_batches, over_hours
+from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import InputError
+from hydrogym.uncertainty.paths import Paths
+from hydrogym.uncertainty.weather import weather_process
+
+NOTABLE_SHORTFALL = 0.05
+SITUATIONS = ("no limits", "gas-aware", "gas-blind")
+
+
+@dataclass(frozen=True, eq=False)
+class Adequacy:
+    """`by_year` sums the study up. `duration` has each year's shortfalls in average MW, from the worst episode down."""
+
+    by_year: pd.DataFrame
+    duration: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Impact:
+    """`scores` compares the two policies. The tables have a row for each situation, year and episode."""
+
+    scores: Scores
+    operation: pd.DataFrame
+    """Gas-fired output as a yearly mean and in the peak step, and the mean inflow, in MW."""
+    prices: pd.DataFrame
+    """Yearly mean marginal costs, per MWh by area and per million m3 by gas node."""
+
+
+def with_gas(source: CaseSource) -> Case:
+    case = load_case(source)
+    if not _gas_units(case):
+        raise InputError(f"{case.name} has no plant on a gas network; give thermal units a gas_node")
+    return case
+
+
+def _gas_units(case: Case) -> list[Thermal]:
+    return [unit for unit in case.thermal if unit.gas_node]
+
+
+def _year_weights(case: Case) -> tuple[list[int], Floats]:
+    """The calendar years, and the weights that average a figure by step over each."""
+    of_step = np.array([middle.year for middle in case.time.middles])
+    hours = (of_step == np.unique(of_step)[:, None]) * np.array(case.time.hours)
+    return np.unique(of_step).tolist(), hours / hours.sum(axis=1, keepdims=True)
+
+
+def _unlimited(case: Case, policy: Any, paths: Paths) -> Rollout:
+    """The same weather, but for the interruptions, in the case without gas limits."""
+    blind, entries = without_gas(case), weather_process(case).entries
+    weather = np.ascontiguousarray(
+        paths.weather[:, :, [entries.index(each) for each in weather_process(blind).entries]]
+    )
+    return rollout(blind, policy, paths._replace(weather=weather), details=True)
+
+
+def _gas_fired_mw(case: Case, played: Rollout) -> Floats:
+    """By unit, step and episode."""
+    return (
+        np.array([over_hours(played, "thermal_mw", unit.name) for unit in _gas_units(case)])
+        / np.array(case.time.hours)[:, None]
+    )
+
+
+def gas_adequacy(case: CaseSource, policy: GasBlindSDDP, episodes: int = 500, seed: int = 0) -> Adequacy:
+    """Simulate a schedule that takes gas for granted, then ration its gas over the network, step by step."""
+    case = with_gas(case)
+    policy.require_case(case, "the policy")
+
+    def read(paths: Paths) -> Floats:
+        wanted = _gas_fired_mw(case, _unlimited(case, policy.as_planned(), paths))
+        lacking = [
+            _rationing(case, case.first_alike[step]).solve(np.hstack([weather, wanted[:, step].T])).reports[:, 0]
+            for step, weather in enumerate(paths.weather)
+        ]
+        return np.array([wanted.sum(axis=0), np.round(lacking, 6) + 0.0])
+
+    years, weights = _year_weights(case)
+    wanted, lacking = weights @ in_batches(case, episodes, seed, read)
+    by_year = {
+        "year": years,
+        "shortfall_probability": (lacking > NOTABLE_SHORTFALL * wanted).mean(axis=1),
+        "mean_wanted_mw": wanted.mean(axis=1),
+        "mean_shortfall_mw": lacking.mean(axis=1),
+        "worst_shortfall_mw": lacking.max(axis=1),
+    }
+    curves = dict(zip(map(str, years), np.sort(lacking, axis=1)[:, ::-1], strict=True))
+    return Adequacy(
+        pd.DataFrame(by_year), pd.DataFrame({"exceedance": np.arange(1, episodes + 1) / episodes, **curves})
+    )
+
+
+@lru_cache(maxsize=256)
+def _rationing(case: Case, index: int) -> Engine:
+    """The gas network alone. Its inputs are the weather and each plant's scheduled MW; it reports the MW not made."""
+    process, model = weather_process(case), pyo.ConcreteModel()
+    weather = new_inputs(model, "weather", dict(zip(process.entries, process.mean[index].tolist(), strict=True)))
+    wanted = new_inputs(model, "wanted", {unit.name: unit.max_mw[index] / 2 for unit in _gas_units(case)})
+    step, not_made = Step(model, case, index, {}, weather, Fidelity.EXACT), 0.0
+    # A plant's claim is the price of a blackout, or if it has a backup fuel, what that costs more.
+    blackout = min((tier.cost_per_mwh for area in case.area for tier in area.tiers), default=step.worth.top_price)
+    for unit in _gas_units(case):
+        cut = step.decide("cut_mw", unit.name)
+        step.require(cut <= wanted[unit.name])
+        step.gas[unit.gas_node or ""] -= 24 * unit.gas_mcm_per_mwh * (wanted[unit.name] - cut)
+        instead = unit.backup_cost_per_mwh[index] if unit.backup_cost_per_mwh else blackout
+        step.charge(max(instead - unit.cost_per_mwh[index], 1e-6 * blackout) * step.hours * cut)
+        not_made += 0.0 if unit.backup_cost_per_mwh else cut
+    gas.add(step)
+    program = compile_program(model, step.cost, [*weather.values(), *wanted.values()], reports=[not_made])
+    return Engine(program, f"the gas rationing of step {index + 1} of {case.name}")
+
+
+def gas_impact(case: CaseSource, aware: SDDP, blind: GasBlindSDDP, episodes: int = 500, seed: int = 0) -> Impact:
+    """On the same paths: the blind policy with no gas limits, the aware one with them, and the blind one with them."""
+    case = with_gas(case)
+    scores = evaluate(case, {aware.name: aware, blind.name: blind}, episodes, seed)
+    years, weights = _year_weights(case)
+    names = [("power", area.name) for area in case.area] + [("gas", node.name) for node in case.gas_node]
+
+    def figures(policy: Any, played: Rollout) -> Floats:
+        output, prices = _gas_fired_mw(case, played).sum(axis=0), policy.prices_along(played)
+        peaks = [output[within > 0].max(axis=0) for within in weights]
+        basin = Basin(played.case, [node.name for node in case.nodes])
+        energy = np.array(
+            [basin.inflow(step, each) / case.time.hours[step] for step, each in enumerate(played.paths.weather)]
+        )
+        return np.array(
+            [
+                weights @ output,
+                peaks,
+                weights @ energy,
+                *(weights @ prices.get(name, np.nan * output) for name in names),
+            ]
+        )
+
+    def read(paths: Paths) -> Floats:
+        limited = [figures(policy, rollout(case, policy, paths, details=True)) for policy in (aware, blind)]
+        return np.array([figures(blind.as_planned(), _unlimited(case, blind.as_planned(), paths)), *limited])
+
+    found = in_batches(case, episodes, seed, read)
+    index = pd.MultiIndex.from_product([SITUATIONS, years, range(episodes)], names=["situation", "year", "episode"])
+    columns = ["gas_fired_mw", "peak_gas_fired_mw", "inflow_mw", *map(":".join, names)]
+    table = pd.DataFrame(np.moveaxis(found, 1, -1).reshape(len(index), -1), index, columns)
+    return Impact(scores, table.iloc[:, :3].reset_index(), table.iloc[:, 3:].reset_index())
