@@ -113,3 +113,18 @@ def test_the_historical_import_keeps_the_82_complete_years(historical_brazil):
     first, second, *_ = weather_process(hydrogym.load_case(historical_brazil)).steps
     assert sorted(first.offset[0]) == [7237.840244, 10551.62268, 14156.975, 55899.53854]
     assert second.offset.shape == (82, 4)
+
+
+def test_a_column_of_remarks_is_an_unknown_key_and_lookalike_names_are_one(tmp_path):
+    (tmp_path / "units.csv").write_text(
+        "name,area,max_mw,cost_per_mwh\ngas,Sa\u0303o\u00a0Paulo,9,5\n", encoding="utf-8"
+    )
+    changes = {
+        "area.grid.name": "S\u00e3o Paulo",
+        "hydro.dam.area": "S\u00e3o Paulo",
+        "thermal": str(tmp_path / "units.csv"),
+    }
+    assert hydrogym.load_case(first_steps(), changes).thermal[0].area == "S\u00e3o Paulo"
+    (tmp_path / "units.csv").write_text("name,area,max_mw,cost_per_mwh,Remarks\ngas,grid,9,5,checked\n")
+    with pytest.raises(hydrogym.InputError, match="line 2, thermal 'gas': unknown key 'remarks'"):
+        hydrogym.load_case(first_steps(), {"thermal": str(tmp_path / "units.csv")})

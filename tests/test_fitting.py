@@ -177,6 +177,7 @@ def test_a_split_that_does_not_apply_is_refused(options, message):
         "date,flow\n2001-01-01,1.5\n2001-02-01,\n2001-03-01,3\n",
         "Date;Flow\n01/03/2001;3\n01/02/2001;-999\n01/01/2001;1,5\n",
         "month,flow\nJan 2001,1.5\nFeb 2001,NA\nMarch 2001,3\n",
+        "date,flow,flag\n2001-01,1.5,checked\n2001-03,3,\n",
         "Year,Month,Flow\n2001,1,1.5\n2001,mar,3\n",
         "YEAR,JAN,FEB,MAR,APR,MAY,JUN,JUL,AUG,SEP,OCT,NOV,DEC\n2001,1.5,,3,,,,,,,,,\n",
         "date,flow\n"

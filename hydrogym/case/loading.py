@@ -157,10 +157,11 @@ def _component(table: Table, row: int) -> dict[str, Any]:
     for heading in filter(None, table.headings):
         column = table.find(heading)
         field, cell = fold(heading), table.rows[row][column]
-        if cell and (field in TEXT_FIELDS or ":" in cell):
-            entry[field] = cell
+        if cell and field not in TEXT_FIELDS and cell.casefold() in FLAGS:
+            entry[field] = FLAGS[cell.casefold()]
         elif cell:
-            entry[field] = FLAGS[cell.casefold()] if cell.casefold() in FLAGS else table.number(row, column)
+            is_text = field in TEXT_FIELDS or ":" in cell or (not cell[0].isdigit() and table.is_text(column))
+            entry[field] = cell if is_text else table.number(row, column)
     return entry
 
 
@@ -176,6 +177,8 @@ def _explain(error: ValidationError) -> list[Problem]:
             message = f"must be a list; head each entry with [[{detail['loc'][0]}]], in double brackets"
         elif detail["type"] == "union_tag_not_found":
             message = 'needs a model, such as model = "discrete"'
+        elif detail["type"] == "string_pattern_mismatch":
+            message = "has a tab, a line break or another control character; remove it"
         elif message.startswith("must"):
             message += f", not {detail['input']!r:.60}"
         problems.append((detail["loc"], message))

@@ -159,7 +159,7 @@ def _from_table(table: Table, chosen: set[str], order: str | None) -> Readings:
     # Columns that are not wanted may hold anything. If none is wanted, all are named for the error that follows.
     if chosen and not chosen & set(headings):
         return days, dict.fromkeys((table.headings[index] for index in sites), np.full(len(days), np.nan))
-    sites = [index for index in sites if not chosen or headings[index] in chosen]
+    sites = [index for index in sites if (headings[index] in chosen if chosen else not table.is_text(index))]
     return days, {table.headings[column]: np.array([flow(row, column) for row in rows]) for column in sites}
 
 

@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,6 +37,8 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            # Names that look the same must be the same.
+            text = unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path} is not a text file; save it as UTF-8 text (for a table, as CSV)")
 
@@ -62,6 +65,11 @@ class Table:
         if not matches:
             raise InputError(f"{self.path} has no column {heading!r}: {suggest(heading, self.headings)}")
         return matches[0]
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column is remarks or flags: it has words, and no cell starts like a number."""
+        cells = [row[column] for row in self.rows]
+        return any(cells) and not any(_NUMBER.match(cell) for cell in cells)
 
     def numbers(self, heading: str) -> list[float]:
         column = self.find(heading)

@@ -1,0 +1,25 @@
+"""What a release promises to keep. A failure here calls for a new `-vN` or a migration, not for new numbers."""
+
+import numpy as np
+import pytest
+
+import hydrogym
+from hydrogym.case.standard import standard_cases
+
+# Each case's fingerprint, and the return of one fixed episode.
+RELEASED = {
+    "brazil4": ("d27f5a8dfcedfe6a", -206.1141964),
+    "brazil4-gas": ("ad50a094c6388682", -88.2738860),
+    "mahaweli": ("fb9ecc2edeabf565", -47.1157532),
+    "one-reservoir": ("f70d159cc67b06d2", -439.7361566),
+    "rio-grande": ("72d0df1322dbecf9", -9.7915193),
+}
+
+
+@pytest.mark.parametrize("name", standard_cases())
+def test_an_environment_keeps_its_numbers(name):
+    env = hydrogym.make(name, split="test")
+    env.reset(seed=0)
+    case, action = env.unwrapped.case, np.linspace(-0.1, 0.2, env.action_space.shape[0])
+    score = sum(env.step(action)[1] for _ in range(case.time.steps))
+    assert (case.fingerprint, score) == (RELEASED[name][0], pytest.approx(RELEASED[name][1], rel=1e-6))
