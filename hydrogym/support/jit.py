@@ -27,11 +27,6 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, forceinline=True, _nrt=False, error_model="numpy", no_cpython_wrapper=True)
 
 
-def vectorised(function: Function) -> Function:
-    """Like `inlined`, for a loop over finite numbers whose operations may be fused and reordered."""
-    return numba.njit(function, fastmath=True, _nrt=False, error_model="numpy", no_cpython_wrapper=True)
-
-
 class _Announcer(event.Listener):
     announced = False
 

@@ -115,15 +115,13 @@ class Layout:
         return variables
 
     def _helpers(self) -> list[_Variable]:
-        """The future cost, the slots' slacks and the fixed variables. States get an entry for each slot."""
+        """The future cost, the slots' slacks and the fixed variables."""
 
         def helper(entries: dict[int, float], low: float, high: float, slope: float = 0.0) -> _Variable:
             return _Variable(entries, [_Segment(-1, 1.0, low, high, slope)])
 
         slot_rows = range(self._rows, self._rows + self._slots)
-        for column in self._scaled.program.states:
-            self._own[self._owner[column]].entries |= dict.fromkeys(slot_rows, 0.0)
-        future = [helper(dict.fromkeys(slot_rows, 0.0), -inf, inf, 1.0)] if self._slots else []
+        future = [helper({}, -inf, inf, 1.0)] if self._slots else []
         slacks = [helper({row: -1.0}, 0.0, inf) for row in slot_rows]
         return future + slacks + [helper({row: 1.0}, 0.0, 0.0) for row in range(self._rows)]
 
@@ -138,20 +136,18 @@ class Layout:
             slopes += [-WALL, *(each.slope for each in wide), WALL]
         rhs = np.append(program.rhs @ np.append(program.typical, 1.0), np.zeros(self._slots))
         movable = len(self._variables) - self._rows
-        columns = [[(0, 0.0)] * (2 - len(each.entries)) + list(each.entries.items()) for each in self._variables]
-        starts = [0, *accumulate(map(len, columns))]
-        matrix = np.zeros((len(rhs), padded(movable)))
+        matrix = np.zeros((padded(len(rhs)), padded(movable)))
         for index, variable in enumerate(self._variables[:movable]):
             matrix[list(variable.entries), index] = list(variable.entries.values())
         parts: list[Any] = [
             rhs,
             np.clip(edges, -FAR, FAR),
             slopes,
-            [value for each in columns for _, value in each],
-            matrix.ravel(),
+            matrix[: len(rhs)].ravel(),
+            matrix.T[:movable].ravel(),
         ]
         ends = list(accumulate(map(len, parts)))
-        moved, moved_inputs, moved_weights = self._moved(ends, starts, matrix.shape[1])
+        moved, moved_inputs, moved_weights = self._moved(ends, matrix.shape)
         terms, lines = self._terms()
         return Form(
             rows=self._rows,
@@ -160,8 +156,6 @@ class Layout:
             movable=movable,
             repriced=bool(self._changing[simplex.SLOPE] or len(program.entry_places)),
             money_unit=scaled.money_unit,
-            start=_indices(starts),
-            row=_indices([row for column in columns for row, _ in column]),
             numbers=np.concatenate(parts),
             parts=_indices(ends),
             reshaped=_indices(sorted({self._owner[column] for column in program.entry_places[:, 1]})),
@@ -176,8 +170,8 @@ class Layout:
             state_inputs=_indices(program.state_inputs.tolist()),
         )
 
-    def _moved(self, ends: list[int], starts: list[int], width: int) -> tuple[list[Row], list[int], list[float]]:
-        """Each of the form's numbers that depends on inputs. `ends` are its parts' and `starts` its columns'."""
+    def _moved(self, ends: list[int], shape: Row) -> tuple[list[Row], list[int], list[float]]:
+        """Each of the form's numbers that depends on inputs. `ends` are its parts', and `shape` its matrix's."""
         program = self._scaled.program
         moved: list[Row] = []
         inputs: list[int] = []
@@ -196,8 +190,7 @@ class Layout:
                 add(index if kind == simplex.RHS else self._own[owner].first + shifts[kind], kind, owner, matrix, index)
         for index, (row, column) in enumerate(program.entry_places.tolist()):
             owner = self._owner[column]
-            rows = list(self._own[owner].entries)
-            for place in (ends[2] + starts[owner + 1] - len(rows) + rows.index(row), ends[3] + row * width + owner):
+            for place in (ends[2] + row * shape[1] + owner, ends[3] + owner * shape[0] + row):
                 add(place, simplex.ENTRY, owner, program.entries, index)
         return moved, inputs, weights
 

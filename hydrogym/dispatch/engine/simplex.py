@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydrogym.support.arrays import Floats, Ints
-from hydrogym.support.jit import compiled, inlined, vectorised
-from hydrogym.support.simd import add_scaled, set_product
+from hydrogym.support.jit import compiled, inlined
+from hydrogym.support.simd import STRIDE, add_scaled, highest_plane, set_product
 
 FAR = 2.0**20
 """Stands for an infinite bound. An answer that rests on it is not accepted."""
@@ -27,8 +27,8 @@ CUT_TOLERANCE = 2e-10
 SMALLEST_PIVOT = 1e-9
 ENDLESS = 1e18
 """A dual step this long means that the program is infeasible."""
-DENSE_WIDTH = 24
-"""In rows this short, adding zeros is quicker than testing for them."""
+DENSE_ROWS = 48
+"""In a matrix this small, adding zeros is quicker than testing for them."""
 RHS, LOWER, UPPER, SLOPE, ENTRY = range(5)
 Index = np.uint64
 ONE = Index(1)
@@ -48,11 +48,8 @@ class Form(NamedTuple):
     """How many variables come before the fixed ones."""
     repriced: bool
     money_unit: float
-    start: Ints
-    row: Ints
-    """With `start`, where the matrix's entries are, by column. A state's column ends with one for each slot."""
     numbers: Floats
-    """The right-hand sides, the edges, the slope to the right of each edge, the entries, and the matrix in full."""
+    """The right-hand sides, the edges, the slope to the right of each edge, and the matrix by row and by column."""
     parts: Ints
     """Where each of those ends."""
     reshaped: Ints
@@ -90,8 +87,8 @@ class _Work(NamedTuple):
     rhs: Floats
     edge: Floats
     slope: Floats
-    entry: Floats
-    matrix: Floats
+    by_row: Floats
+    by_column: Floats
     given: Floats
     level: Floats
     """The values of the basic variables, by position."""
@@ -186,7 +183,7 @@ def _solve_all(
             work.given[index] = inputs[case, index]
         _take_inputs(form, work)
         if cuts and (case == 0 or len(form.state_inputs)):
-            _take_heights(form, work, planes, cuts)
+            _take_heights(form, work, planes)
         fresh = left == 0 or not optimal
         left = (left or chain) - 1
         # A second try polishes the first one's answer; the third and fourth do the same from the first basis.
@@ -243,8 +240,8 @@ def _restart(form: Form, first: Basis, basis: Basis, work: _Work) -> None:
 
 @inlined
 def _set_slot_entry(form: Form, work: _Work, slot: int, variable: Any, entry: float) -> None:
-    work.entry[form.start[variable + 1] - form.slots + slot] = entry
-    work.matrix[(form.rows + slot) * len(work.rate) + variable] = entry
+    work.by_row[(form.rows + slot) * len(work.rate) + variable] = entry
+    work.by_column[variable * len(work.level) + form.rows + slot] = entry
 
 
 @inlined
@@ -257,26 +254,23 @@ def _take_inputs(form: Form, work: _Work) -> None:
 
 
 @inlined
-def _multiply(product: Floats, vector: Floats, matrix: Floats, rows: int) -> None:
-    """`product = vector @ matrix`."""
-    if rows <= DENSE_WIDTH:
-        set_product(product, vector, matrix, rows, len(product))
+def _multiply(product: Floats, vector: Floats, start: int, matrix: Floats, rows: int) -> None:
+    """`product = vector[start:][:rows] @ matrix`."""
+    if rows <= DENSE_ROWS:
+        set_product(product, vector, start, matrix, rows, len(product))
         return
-    for index in range(len(product)):
-        product[index] = 0.0
+    set_product(product, vector, start, matrix, 0, len(product))
     for row in range(rows):
-        if vector[row] != 0.0:
-            add_scaled(product, 0, vector[row], matrix, row * len(product), len(product))
+        if vector[Index(start + row)] != 0.0:
+            add_scaled(product, 0, vector[Index(start + row)], matrix, row * len(product), len(product))
 
 
 @inlined
-def _subtract_column(form: Form, work: _Work, variable: int, amount: float) -> None:
-    # Every column is padded to two entries and most have no more, so they are spared the start-up of a loop.
-    first, second = Index(form.start[variable]), Index(form.start[variable]) + ONE
-    work.residual[form.row[first]] -= work.entry[first] * amount
-    work.residual[form.row[second]] -= work.entry[second] * amount
-    for index in range(second + ONE, form.start[variable + 1]):
-        work.residual[form.row[index]] -= work.entry[index] * amount
+def _find_residual(form: Form, basis: Basis, work: _Work) -> None:
+    """`residual = matrix @ x - rhs`."""
+    _multiply(work.residual, basis.x, 0, work.by_column, form.movable)
+    for row in range(len(work.rhs)):
+        work.residual[row] -= work.rhs[row]
 
 
 @inlined
@@ -291,14 +285,14 @@ def _dot(matrix: Floats, row: int, vector: Floats) -> float:
 def _reprice(form: Form, basis: Basis, work: _Work) -> None:
     """Make the duals fit the basic slopes, and seat every other variable on the edge that its price calls for."""
     size = len(work.rhs)
-    _multiply(basis.price, basis.y, work.matrix, len(work.rhs))
+    _multiply(basis.price, basis.y, 0, work.by_row, len(work.rhs))
     for position in range(size):
         variable = basis.member[position]
         price = basis.price[variable] if variable < form.movable else basis.y[variable - form.movable]
         work.pivot_column[position] = work.slope[basis.at[variable]] - price
     for row in range(size):
         basis.y[row] += _dot(basis.inverse, row, work.pivot_column)
-    _multiply(basis.price, basis.y, work.matrix, len(work.rhs))
+    _multiply(basis.price, basis.y, 0, work.by_row, len(work.rhs))
     for variable in range(form.movable):
         price = max(-ENDLESS, min(basis.price[variable], ENDLESS))
         if basis.position[variable] < 0:
@@ -315,15 +309,13 @@ def _rebalance(form: Form, basis: Basis, work: _Work) -> None:
     for slot in range(form.slots):
         if work.held[slot] >= 0:
             work.rhs[form.rows + slot] = work.heights[work.held[slot]] / form.money_unit
-    _copy(work.rhs, work.residual)
     for variable in range(form.movable):
-        if basis.position[variable] < 0:
-            basis.x[variable] = work.edge[basis.at[variable]]
-        _subtract_column(form, work, variable, basis.x[variable])
-    _multiply(work.level, work.residual, basis.inverse, len(work.rhs))
+        basis.x[variable] = work.edge[basis.at[variable]] if basis.position[variable] < 0 else basis.x[variable]
+    _find_residual(form, basis, work)
+    _multiply(work.level, work.residual, 0, basis.inverse, len(work.rhs))
     for position in range(len(work.rhs)):
         variable = basis.member[position]
-        work.level[position] += basis.x[variable] if variable < form.movable else 0.0
+        work.level[position] = (basis.x[variable] if variable < form.movable else 0.0) - work.level[position]
 
 
 @inlined
@@ -341,7 +333,7 @@ def _iterate(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: int) -
                 break
         else:
             _store_levels(basis, work)
-            if not cuts or not _add_worst_cut(form, basis, work, planes, cuts):
+            if not cuts or not _add_worst_cut(form, basis, work, planes):
                 return True
     _store_levels(basis, work)
     return False
@@ -374,7 +366,7 @@ def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float
     basis.position[leaving] = -1
     basis.at[leaving] = segment + (sign > 0)
 
-    _multiply(work.rate, work.pivot_row, work.matrix, size)
+    _multiply(work.rate, work.pivot_row, 0, work.by_row, size)
     count = Index(0)
     for variable in range(form.movable):
         work.candidate[count] = variable
@@ -384,6 +376,8 @@ def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float
         # The tolerance makes the largest pivot win a tie.
         work.ratio[index] = (_room(basis, work, work.candidate[index], rate) + DUAL_TOLERANCE) / abs(rate)
 
+    flipped = False
+    set_product(work.residual, work.residual, 0, work.residual, 0, width)
     for _ in range(len(work.edge)):
         best, least, second = Index(0), ENDLESS, ENDLESS
         for index in range(count):
@@ -411,19 +405,18 @@ def _pivot(form: Form, basis: Basis, work: _Work, position: Index, excess: float
         if not excess > PRIMAL_TOLERANCE:
             break
         work.ratio[best] = (room + DUAL_TOLERANCE) / speed
+        if entering != leaving:
+            edge, flipped = work.edge[basis.at[entering]], True
+            add_scaled(work.residual, 0, edge - basis.x[entering], work.by_column, entering * width, width)
+            basis.x[entering] = edge
     basis.at[entering] = crossed + (rate < 0)
 
     stride = max(_room(basis, work, entering, rate), 0.0) / abs(rate)
     add_scaled(basis.y, 0, stride, work.pivot_row, 0, width)
     add_scaled(basis.price, 0, stride, work.rate, 0, len(work.rate))
-    for index in range(count):
-        variable = work.candidate[index]
-        edge = work.edge[basis.at[variable]]
-        if edge != basis.x[variable] and variable != leaving:
-            for entry in range(form.start[variable], form.start[variable + 1]):
-                moved = work.entry[entry] * (basis.x[variable] - edge)
-                add_scaled(work.level, 0, moved, basis.inverse, form.row[entry] * width, width)
-            basis.x[variable] = edge
+    if flipped:
+        _multiply(work.pivot_column, work.residual, 0, basis.inverse, size)
+        add_scaled(work.level, 0, -1.0, work.pivot_column, 0, width)
 
     if entering != leaving:
         basis.x[leaving] = work.edge[basis.at[leaving]]
@@ -442,73 +435,51 @@ def _undo(basis: Basis, leaving: Any, position: Index, segment: Any) -> bool:
 def _exchange(form: Form, basis: Basis, work: _Work, position: Index, entering: int, target: float) -> None:
     """Update the levels and the inverse for a variable that takes `position`, whose holder goes to `target`."""
     column, inverse, width = work.pivot_column, basis.inverse, len(work.level)
-    set_product(column, column, inverse, 0, width)
-    pivot = 0.0
-    for index in range(form.start[entering], form.start[entering + 1]):
-        row, entry = form.row[index], work.entry[index]
-        add_scaled(column, 0, entry, inverse, row * width, width)
-        pivot += entry * inverse[row, position]
-    per_pivot = 1.0 / pivot
+    _multiply(column, work.by_column, entering * width, inverse, len(work.rhs))
+    per_pivot = 1.0 / column[position]
     stride = (work.level[position] - target) * per_pivot
     add_scaled(work.level, 0, -stride, column, 0, width)
     work.level[position] = basis.x[entering] + stride
     for row in range(len(work.rhs)):
         factor = inverse[row, position] * per_pivot
-        if width <= DENSE_WIDTH or factor != 0.0:
+        if width <= DENSE_ROWS / 2 or factor != 0.0:
             add_scaled(inverse, row * width, -factor, column, 0, width)
             inverse[row, position] = factor
 
 
-@vectorised
-def _sum_planes(total: Floats, base: Floats, planes: Floats, point: Floats, begin: int, end: int, cuts: int) -> float:
-    """Set `total` to `base + point[begin:end] @ planes[begin:end]`, four rows at a time, and return its maximum."""
-    highest = -WALL
-    for first in range(begin, max(end, begin + 1), 4):
-        last = len(point) - 1
-        second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
-        a, b = point[first] * (first < end), point[second] * (first + 1 < end)
-        c, d = point[third] * (first + 2 < end), point[fourth] * (first + 3 < end)
-        one, two, three, four = planes[first], planes[second], planes[third], planes[fourth]
-        highest = -WALL
-        if first == begin:
-            for cut in range(cuts):
-                height = total[cut] = base[cut] + a * one[cut] + b * two[cut] + c * three[cut] + d * four[cut]
-                highest = max(highest, height)
-        else:
-            for cut in range(cuts):
-                height = total[cut] = total[cut] + a * one[cut] + b * two[cut] + c * three[cut] + d * four[cut]
-                highest = max(highest, height)
-    return highest
-
-
-@vectorised
-def _last_reaching(values: Floats, level: float) -> int:
-    last = 0
-    for index in range(len(values)):
-        last = max(last, index * (values[index] >= level))
-    return last
+@inlined
+def _highest(total: Floats, base: Floats, planes: Floats, point: Floats, begin: int, end: int) -> Index:
+    """Set `total` to `base + point[begin:end] @ planes[begin:end]`, and give the place of its maximum."""
+    if len(total) >= STRIDE:
+        return Index(highest_plane(total, base, planes, point, begin, end, len(total)))
+    best = Index(0)
+    for cut in range(len(total)):
+        total[cut] = base[cut]
+        for row in range(begin, end):
+            total[cut] += point[row] * planes[row, cut]
+        best = Index(cut) if total[cut] >= total[best] else best
+    return best
 
 
 @inlined
-def _take_heights(form: Form, work: _Work, planes: Floats, cuts: int) -> None:
+def _take_heights(form: Form, work: _Work, planes: Floats) -> None:
     """Each cut's value where all states are zero, given the inputs."""
     states, last = len(form.states), len(planes) - 1
     for index in range(len(form.state_inputs)):
         work.point[states + index] = work.given[form.state_inputs[index]]
-    _sum_planes(work.heights, planes[last], planes, work.point, states, last, cuts)
+    _highest(work.heights, planes[last], planes, work.point, states, last)
 
 
 @inlined
-def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: int) -> bool:
+def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats) -> bool:
     """Put the most violated cut in the slot with the most slack. False if none is violated."""
     states, future = len(form.states), basis.x[form.own]
     for state in range(states):
         work.point[state] = basis.x[form.states[state]] * form.state_unit[state]
-    highest = _sum_planes(work.values, work.heights, planes, work.point, 0, states, cuts)
-    excess = highest / form.money_unit - future
+    cut = _highest(work.values, work.heights, planes, work.point, 0, states)
+    excess = work.values[cut] / form.money_unit - future
     if excess <= CUT_TOLERANCE * (1.0 + abs(future)):
         return False
-    cut = _last_reaching(work.values, highest)
 
     # At most states + 1 slacks are out of a sound basis, so it always has such a slot.
     slot, most = 0, -WALL
@@ -541,15 +512,14 @@ def _add_worst_cut(form: Form, basis: Basis, work: _Work, planes: Floats, cuts: 
 @inlined
 def _is_optimal(form: Form, basis: Basis, work: _Work, cuts: int) -> bool:
     """Check the answer against the program itself, trusting nothing that the pivots updated. NaN fails."""
-    _copy(work.rhs, work.residual)
-    _multiply(basis.price, basis.y, work.matrix, len(work.rhs))
+    _find_residual(form, basis, work)
+    _multiply(basis.price, basis.y, 0, work.by_row, len(work.rhs))
     sound, margin = True, 0.0
     for row in range(len(work.rhs)):
         margin = max(margin, abs(basis.y[row]))
     margin = 5 * DUAL_TOLERANCE * (1 + margin)
     for variable in range(form.movable):
         level, at = basis.x[variable], basis.at[variable]
-        _subtract_column(form, work, variable, level)
         price = basis.price[variable]
         is_basic = basis.position[variable] >= 0
         sound &= (work.slope[np.uint32(at + is_basic - 1)] - margin <= price) & (price <= work.slope[at] + margin)
