@@ -32,7 +32,8 @@ def of_impact(study: Impact, area: str, year: int) -> "Figure":
         means, within = rows.drop(columns="situation").groupby("year").mean(), rows[rows["year"] == year]
         price.plot(means[column], marker="o", label=situation)
         output.plot(means["gas_fired_mw"], marker="o")
-        peaks.plot(rows.groupby("year")["peak_gas_fired_mw"].max(), marker="o")
+        # Both limited situations often peak at the same limit.
+        peaks.plot(rows.groupby("year")["peak_gas_fired_mw"].max(), ":x" if situation == "gas-blind" else "-o")
         for ax, values in ((price_spread, within[column]), (output_spread, within["gas_fired_mw"])):
             ax.plot(np.linspace(0, 100, len(values)), np.sort(values)[::-1])
         if situation == "gas-aware":
@@ -47,5 +48,5 @@ def of_impact(study: Impact, area: str, year: int) -> "Figure":
     for ax in (price, gas_price, output, peaks):
         ax.locator_params(axis="x", integer=True)
     price.legend(frameon=False)
-    gas_price.legend(frameon=False, fontsize="small")
+    gas_price.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return figure

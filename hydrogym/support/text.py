@@ -24,7 +24,7 @@ def frame_text(frame: Any) -> str:
     """A pandas table with six significant digits, and no exponents for large numbers."""
 
     def cell(value: Any) -> str:
-        return (f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}") if isinstance(value, float) else str(value)
+        return (f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:z,.6g}") if isinstance(value, float) else str(value)
 
     rows = [{name: cell(value) for name, value in row.items()} for row in frame.to_dict("records")]
     return columns(rows) if rows else "There is nothing to report."

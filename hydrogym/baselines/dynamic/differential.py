@@ -10,9 +10,8 @@ from hydrogym.baselines.dynamic.planner import Improver, Rounds
 from hydrogym.baselines.dynamic.problem import Problem
 from hydrogym.baselines.sddp.cuts import CutPool
 from hydrogym.case import Case
-from hydrogym.case.worth import by_reservoir, dearest_fuel, worth
+from hydrogym.case.worth import worth
 from hydrogym.dispatch import steps
-from hydrogym.dispatch.components.ending import end_value
 from hydrogym.dispatch.engine import Answers
 from hydrogym.dispatch.step import Fidelity, Step
 from hydrogym.support.arrays import Floats
@@ -80,7 +79,7 @@ class _Sweeps:
 
     def sweep(self, trial: Floats, plan: Floats, radius: Floats) -> Floats:
         problem, discount = self._problem, self._problem.case.time.discount_per_step
-        self._pools[-1].add(trial[-1:], problem.final_cost(trial[-1:]), self._final_slopes(trial[-1:]))
+        self._pools[-1].add(trial[-1:], problem.final_cost(trial[-1:]), -problem.final_values(trial[-1:]))
         for ahead in range(problem.length - 1, 0, -1):
             answers = self._solve(ahead, trial[ahead - 1], self._limits[ahead], slopes=True)
             self._pools[ahead - 1].add(
@@ -95,9 +94,3 @@ class _Sweeps:
     def _solve(self, ahead: int, before: Floats, limits: Floats, slopes: bool = False) -> Answers:
         inputs = np.concatenate([before, self._problem.weather[ahead, 0], *limits])[None]
         return self._solvers[ahead].solve(inputs, cuts=self._pools[ahead].cuts, slopes=slopes)
-
-    def _final_slopes(self, storage: Floats) -> Floats:
-        case, levels = self._problem.case, self._problem.final_levels
-        if levels is None:
-            return -end_value(case, storage)
-        return -dearest_fuel(case) * by_reservoir(case, worth(case).per_price) * (storage < levels)

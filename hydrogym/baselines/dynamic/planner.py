@@ -59,7 +59,7 @@ class Improver(Scheduler):
     """A method that improves a plan round by round. As a policy it re-plans, as MPC does, at every step.
 
     Args:
-        lookahead: Steps in a plan while playing. A plan should end no lower than the one for the whole horizon.
+        lookahead: Steps in a plan while playing. Ending off the first plan costs what getting back would.
         rounds: Of improvement for each decision.
     """
 
@@ -80,14 +80,16 @@ class Improver(Scheduler):
         return float(best[1][0]), best[0][:, 0]
 
     def _fit(self) -> None:
-        self.summary["forecast_cost"], self._levels = self.schedule(self.case, weather_process(self.case).mean)
+        weather = weather_process(self.case).mean
+        self.summary["forecast_cost"], self._levels = self.schedule(self.case, weather)
+        self._finals = self._whole(self.case, weather).cost_of_straying(self._levels)
 
     def act(self, observation: Observation) -> Floats:
         case, step = self.case, observation.step
         end = min(step + self.lookahead, case.time.steps)
         expected = weather_process(case).forecast(step, observation.weather, observation.regime, end - step - 1)
         weather = np.concatenate([observation.weather[None], expected.transpose(1, 0, 2)])
-        final = self._levels[end - 1] if end < case.time.steps else None
+        final = self._finals[end - 1] if end < case.time.steps else None
         decisions = []
         for first in range(0, len(observation.storage), ROWS_AT_ONCE):
             rows = slice(first, first + ROWS_AT_ONCE)
@@ -102,7 +104,8 @@ class Improver(Scheduler):
         return np.concatenate(decisions)
 
     def _arrays(self) -> Arrays:
-        return {"levels": self._levels}
+        return {"levels": self._levels, "finals": self._finals}
 
     def _restore(self, arrays: Arrays) -> None:
         self._levels = arrays["levels"].reshape(self.case.time.steps, len(self.case.reservoir))
+        self._finals = arrays["finals"].reshape(self.case.time.steps - 1, 3, len(self.case.reservoir))

@@ -8,11 +8,13 @@ from hydrogym.baselines.costing import loading_order
 from hydrogym.case import Case
 from hydrogym.case.worth import by_reservoir, dearest_fuel, worth
 from hydrogym.dispatch import steps
-from hydrogym.dispatch.components.ending import end_cost
+from hydrogym.dispatch.components.ending import end_cost, end_value
 from hydrogym.dispatch.components.hydro import output_mwh
 from hydrogym.dispatch.steering import by_storage_target
 from hydrogym.dispatch.step import Step
 from hydrogym.support.arrays import Floats
+
+NUDGE = 0.1
 
 
 def by_transition(step: Step) -> steps.Steering:
@@ -36,8 +38,8 @@ class Problem:
     start: Floats
     weather: Floats
     costing: bool = False
-    final_levels: Floats | None = None
-    """Plans that stop short of the horizon pay the dearest fuel price for ending below these."""
+    final: Floats | None = None
+    """For plans that stop short of the horizon: rows of levels, of prices for ending below, and of credits above."""
 
     @property
     def length(self) -> int:
@@ -73,10 +75,29 @@ class Problem:
         return np.where(is_allowed, self.case.time.discounts[ahead] * cost, np.inf)
 
     def final_cost(self, storage: Floats) -> Floats:
-        if self.final_levels is None:
+        if self.final is None:
             return end_cost(self.case, storage.reshape(-1, storage.shape[-1])).reshape(storage.shape[:-1])
-        prices = dearest_fuel(self.case) * by_reservoir(self.case, worth(self.case).per_price)
-        return (np.maximum(self.final_levels - storage, 0) * prices).sum(axis=-1)
+        return ((self.final[0] - storage) * self.final_values(storage)).sum(axis=-1)
+
+    def final_values(self, storage: Floats) -> Floats:
+        """What one more unit at the end of the plan is worth."""
+        if self.final is None:
+            return end_value(self.case, storage)
+        return np.where(storage < self.final[0], self.final[1], self.final[2])
+
+    def cost_of_straying(self, plan: Floats) -> Floats:
+        """For each step of a single plan but the last, a `final` that says what getting back on plan would cost."""
+        nudges = NUDGE * np.array([node.useful or 1.0 for node in self.case.reservoir])
+        highest = dearest_fuel(self.case) * by_reservoir(self.case, worth(self.case).per_price)
+        finals = []
+        for ahead in range(1, self.length):
+            starts = plan[ahead - 1] + np.vstack([0 * nudges, -np.diag(nudges), np.diag(nudges)])
+            costs = (
+                self.move_cost(ahead, starts[None], plan[None, None, ahead])[0] / self.case.time.discounts[ahead - 1]
+            )
+            below, above = np.clip((costs[1:] - costs[0]).reshape(2, -1) / [nudges, -nudges], 0, highest)
+            finals.append([plan[ahead - 1], below, np.minimum(above, below)])
+        return np.array(finals).reshape(self.length - 1, 3, len(nudges))
 
     def cost(self, plan: Floats) -> Floats:
         moves = zip([self.start, *plan[:-1]], plan, strict=True)

@@ -52,8 +52,8 @@ class SDP(FutureCostPolicy):
             self._stages,
             grid_shape(self.case, self.states, MOST_POINTS if self.states == STATES else self.states),
         )
-        # The middle of each cell, because a tangent at the very edge may be as steep as the shortfall price.
-        fills = (np.indices(shape).reshape(len(shape), -1).T + 0.5) / shape
+        # Closer together near empty, where the cost bends most; not quite empty, where it has the shortfall's slope.
+        fills = 0.001 + 0.998 * (np.indices(shape).reshape(len(shape), -1).T / (np.array(shape) - 1)) ** 1.5
         for done in counted(f"sdp on {self.case.name}", stages.last):
             floor, capacity = steps.storage_limits(self.case)[stages.last - done - 1]
             for part in np.split(floor + fills * (capacity - floor), range(STATES_AT_ONCE, len(fills), STATES_AT_ONCE)):
