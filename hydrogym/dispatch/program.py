@@ -32,6 +32,8 @@ class Program:
     """The row and column of each entry of the matrix that is `entries @ u`. `matrix` holds its typical value."""
     reports: Sequence[sparse.coo_array] = ()
     """Figures wanted from each solve, as `[*x, 1] @ report @ u`."""
+    wants_value: bool = True
+    """If not, the compiled engine is spared adding up the objective, and the values that it gives mean nothing."""
     has_future: bool = False
     """Whether solves may add a future cost, given as cuts."""
     states: Ints = field(default_factory=lambda: np.zeros(0, int))

@@ -1,6 +1,7 @@
 """One step as a program, under whatever steers its water: an action, a rule, or a future cost."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -27,6 +28,7 @@ class Steering(NamedTuple):
     inputs: tuple[pyo.Var, ...] = ()
     achieved: tuple[Expression, ...] = ()
     """What became of each input, where it is a wish that may not be met."""
+    wants_value: bool = False
     has_future: bool = False
     future_entries: Sequence[int] = ()
     """The entries of the weather on which that future cost depends, besides the storage."""
@@ -59,7 +61,7 @@ class StepSolver:
             columns=step.decisions,
             rows=step.balances,
         )
-        self.engine = Engine(program, f"step {index + 1} of {case.name}")
+        self.engine = Engine(replace(program, wants_value=steering.wants_value), f"step {index + 1} of {case.name}")
         self._derivations, self._curves = [each for _, each in step.derived], [each for _, each in step.curves]
         self._limits, self._stored = storage_limits(case)[index], len(storage)
         self._achieved = slice(STORAGE + len(storage), STORAGE + len(storage) + len(steering.achieved))

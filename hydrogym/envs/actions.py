@@ -54,15 +54,18 @@ class WaterValue(ActionMode):
         self._unit = values.typical_price / (growth - 1) * per_price
 
     def decode(self, action: Floats) -> Floats:
-        return _exponential(action, self._rate, self._unit)
+        return _scaled_less_one(np.exp((action + 1) * self._rate), self._unit)
 
     def encode(self, decision: Floats) -> Floats:
         return np.log1p(np.maximum(decision, 0) / self._unit) / self._rate - 1
 
 
 @compiled
-def _exponential(action: Floats, rate: float, unit: Floats) -> Floats:
-    return (np.exp((action + 1) * rate) - 1) * unit
+def _scaled_less_one(powers: Floats, unit: Floats) -> Floats:
+    for row in range(len(powers)):
+        for column in range(len(unit)):
+            powers[row, column] = (powers[row, column] - 1) * unit[column]
+    return powers
 
 
 class _Volume(ActionMode):

@@ -98,7 +98,7 @@ class HydrothermalVectorEnv(Task, VectorEnv):
         info: Info = {}
         for number, (rows, simulator) in enumerate(self._running()):
             if not simulator.finished:
-                where = self._index(rows)
+                where = slice(None) if len(rows) == self.num_envs else rows
                 rewards[where], figures = self._advance(simulator, action[where])
                 terminated[where] = simulator.finished
                 if not simulator.finished or self.autoreset_mode != AutoresetMode.SAME_STEP:
@@ -111,22 +111,23 @@ class HydrothermalVectorEnv(Task, VectorEnv):
             self._cohorts[number] = rows, self._restart(rows, info)
         return self._observations(), rewards, terminated, np.zeros(self.num_envs, bool), info
 
-    def _index(self, rows: Ints) -> Ints | slice:
-        return slice(None) if len(rows) == self.num_envs else rows
-
     def _add(self, info: Info, rows: Ints, figures: Mapping[str, np.ndarray]) -> None:
-        where = self._index(rows)
         for name, values in figures.items():
+            if len(rows) == self.num_envs:
+                info[name], info[f"_{name}"] = values, np.ones(self.num_envs, bool)
+                continue
             if name not in info:
                 shape = (self.num_envs, *values.shape[1:])
                 info[name] = np.full(shape, None) if values.dtype == object else np.zeros(shape, values.dtype)
                 info[f"_{name}"] = np.zeros(self.num_envs, bool)
-            info[name][where], info[f"_{name}"][where] = values, True
+            info[name][rows], info[f"_{name}"][rows] = values, True
 
     def _observations(self) -> np.ndarray:
+        if len(self._cohorts) == 1:
+            return self._flatten(self.observe())
         flat = np.empty((self.num_envs, len(self.observation_names)), np.float32)
         for rows, simulator in self._cohorts:
-            flat[self._index(rows)] = self._flatten(simulator.observe())
+            flat[rows] = self._flatten(simulator.observe())
         return flat
 
     def observe(self) -> Observation:

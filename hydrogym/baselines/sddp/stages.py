@@ -22,11 +22,13 @@ from hydrogym.uncertainty.weather import weather_process
 
 
 def by_future_cost(step: Step) -> steps.Steering:
-    return steps.Steering(0.0, has_future=True, future_entries=weather_process(step.case).carried.tolist())
+    return steps.Steering(
+        0.0, wants_value=True, has_future=True, future_entries=weather_process(step.case).carried.tolist()
+    )
 
 
 def by_end_value(step: Step) -> steps.Steering:
-    return steps.Steering(modelled_end_cost(step))
+    return steps.Steering(modelled_end_cost(step), wants_value=True)
 
 
 class Risk(NamedTuple):

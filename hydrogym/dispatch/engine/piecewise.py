@@ -200,7 +200,7 @@ class Layout:
         objective = sparse.vstack([program.cost, sparse.csr_array(program.offset[None])]).tocoo()
         terms: list[Row] = []
         lines: list[tuple[float, float]] = []
-        for number, report in enumerate([objective, *program.reports]):
+        for number, report in list(enumerate([objective, *program.reports]))[not program.wants_value :]:
             weights: dict[tuple[int, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))
             for column, given, weight in zip(
                 report.row.tolist(), report.col.tolist(), report.data.tolist(), strict=True
