@@ -128,3 +128,10 @@ def test_a_column_of_remarks_is_an_unknown_key_and_lookalike_names_are_one(tmp_p
     (tmp_path / "units.csv").write_text("name,area,max_mw,cost_per_mwh,Remarks\ngas,grid,9,5,checked\n")
     with pytest.raises(hydrogym.InputError, match="line 2, thermal 'gas': unknown key 'remarks'"):
         hydrogym.load_case(first_steps(), {"thermal": str(tmp_path / "units.csv")})
+
+
+@pytest.mark.parametrize("change", [{"time.start": "2030-07-01"}, {"time.steps": 53}])
+def test_a_loaded_case_cannot_be_moved_off_its_calendar(change):
+    with pytest.raises(hydrogym.InputError, match="from its files"):
+        hydrogym.load_case(hydrogym.load_case("one-reservoir"), change)
+    assert hydrogym.load_case("one-reservoir", change).fingerprint != hydrogym.load_case("one-reservoir").fingerprint

@@ -66,6 +66,16 @@ def test_par_paths_follow_their_formula_from_the_stated_past():
     np.testing.assert_allclose(np.abs(anomalies[2:] - 0.5 * anomalies[1:-1] - 0.3 * anomalies[:-2]), 3)
 
 
+def test_the_sample_of_noise_and_the_first_inflow_can_be_chosen():
+    def first_step(changes):
+        process = weather_process(hydrogym.load_case(real_river(), {"inflow.outcomes": 5} | changes))
+        return list(dict.fromkeys(process.steps[0].offset[:, 0].round(6)))
+
+    assert first_step({"inflow.first_m3s": {"basin": 33}}) == [33]
+    assert len(first_step({"inflow.outcomes": 7})) == 7
+    assert first_step({"inflow.seed": 1}) != first_step({})
+
+
 def test_synthetic_brazilian_flows_match_the_record(reference_data):
     folder = reference_data / "brazil-4-subsystem" / "msppy"
     fitted = hydrogym.fit([folder / f"hist_{index}.csv" for index in range(4)], unit="mw")

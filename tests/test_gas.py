@@ -84,6 +84,12 @@ def test_hand_solved_networks(changes, expected):
     assert faults(case, policy) == []
 
 
+@pytest.mark.parametrize(("step", "days"), [("15min", 1 / 96), ("hour", 1 / 24), ("month", 31)])
+def test_gas_works_in_steps_of_any_length(step, days):
+    case = town({"time.step": step, "gas_supply.field.cost_per_mcm": 5000})
+    assert exact_cost(case, Myopic().fit(case)) == pytest.approx(days * (HALF_ON_GAS + 5000))
+
+
 def test_gas_is_priced_at_each_node_by_what_it_displaces():
     case = town({"gas_supply.field.cost_per_mcm": 5000})
     policy = SDDP(iterations=1).fit(case)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import SECONDS, exact_cost, faults, real_river
+from systems import SECONDS, energy_case, exact_cost, faults, real_river
 
 import hydrogym
 from hydrogym.baselines import MPC, SDDP, Myopic, Random, RuleCurve
@@ -119,6 +119,21 @@ FLOOD = {"reservoir.lake.capacity_hm3": 50, "inflow.outcomes_m3s.lake": [200], "
 )
 def test_each_field_gives_its_hand_solved_cost(changes, expected):
     assert per_hour(valley(changes)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("fields", "inflow", "expected"),
+    [
+        ({"min_mwh": 20}, 0, 10 * (200 - 30)),
+        ({"min_mwh": [60, 0], "low_storage_cost_per_mwh": 3}, 0, 10 * (200 - 50) + 3 * 10),
+        ({"max_spill_mw": 100, "overflow_cost_per_mwh": 3, "spill_cost_per_mwh": 1}, 1200, 3 * 150 + 350),
+        ({"min_outflow_mw": 40, "low_outflow_cost_per_mwh": 3}, 0, 10 * (200 - 50) + 3 * 30),
+    ],
+)
+def test_limits_stated_in_energy(fields, inflow, expected):
+    system = energy_case(steps=2, capacity=100, initial=50, demand=1000 if inflow else 100, price=10, inflow=[inflow])
+    system["reservoir"][0] |= fields
+    assert hydrogym.solve(system).cost == pytest.approx(expected)
 
 
 def test_line_losses_come_off_what_is_sent():

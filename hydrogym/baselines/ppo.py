@@ -13,6 +13,7 @@ from hydrogym.envs import actions
 from hydrogym.envs.observation import Observation, flat_observation
 from hydrogym.envs.registration import make_sb3
 from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import require_extra
 from hydrogym.support.progress import Progress
 
 DEFAULT_ITERATIONS = 120
@@ -45,6 +46,11 @@ class PPO(Baseline):
     @classmethod
     def unsuitable(cls, case: Case) -> str | None:
         return None if case.reservoir else "it leaves nothing to decide; use myopic"
+
+    def require_suitable(self, case: Case) -> None:
+        super().require_suitable(case)
+        require_extra("stable_baselines3", "rl")
+        actions.require_action_mode(self.action_mode)
 
     def _fit(self) -> None:
         environments = make_sb3(self.case, ENVIRONMENTS, action_mode=self.action_mode)

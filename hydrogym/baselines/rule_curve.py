@@ -85,8 +85,8 @@ class RuleCurve(Baseline):
         tried: list[tuple[float, Floats]] = []
 
         def cost(parameters: Floats) -> float:
-            self._restore({"parameters": parameters.copy()})
-            tried.append((float(rollout(case, self, paths).total.mean()), self._parameters))
+            self._set(parameters)
+            tried.append((float(rollout(case, self, paths).total.mean()), parameters.copy()))
             progress.update(f"simulation {len(tried)} of {budget}, best cost {min(each for each, _ in tried):.6g}")
             return tried[-1][0] / (abs(tried[0][0]) or 1.0)
 
@@ -94,19 +94,17 @@ class RuleCurve(Baseline):
             options = {"maxfev": budget, "initial_tr_radius": 1.0, "final_tr_radius": 0.01}
             optimize.minimize(cost, start, method="COBYQA", bounds=[(-6, 6)] * len(start), options=options)
         training_cost, best = min(tried, key=lambda each: each[0])
-        self._restore({"parameters": best})
+        self._set(best)
         self.summary |= {"iterations": len(tried), "training_cost": training_cost}
 
-    def _arrays(self) -> Arrays:
-        return {"parameters": self._parameters}
-
-    def _restore(self, arrays: Arrays) -> None:
-        case, self._parameters = self.case, arrays["parameters"]
-        below, above, length, shape = self._parameters[:SHARED]
-        mean, cosine, sine = self._parameters[SHARED:].reshape(3, -1)
+    def _set(self, parameters: Floats) -> None:
+        case = self.case
+        below, above, length, shape = parameters[:SHARED]
+        mean, cosine, sine = parameters[SHARED:].reshape(3, -1)
         angles = 2 * np.pi * np.array(case.time.phases)[:, None]
         target = (mean + cosine * np.cos(angles) + sine * np.sin(angles))[:, :, None]
-        values, ladder = worth(case), price_ladder(case)
+        values = worth(case)
+        self._prices = ladder = price_ladder(case)
         dearness = np.log(ladder / values.typical_price)
         fill = expit(target - dearness * np.exp(np.where(dearness > 0, below, above) / 2))
 
@@ -119,4 +117,11 @@ class RuleCurve(Baseline):
         self._tops = final + ((capacity - floor) * fill - final) * in_force
 
     def act(self, observation: Observation) -> Floats:
-        return storage_by_zones(self.case, observation, self._tops[observation.step], price_ladder(self.case))
+        return storage_by_zones(self.case, observation, self._tops[observation.step], self._prices)
+
+    def _arrays(self) -> Arrays:
+        return {"levels": self._levels, "zone_tops": self._tops, "zone_prices": self._prices}
+
+    def _restore(self, arrays: Arrays) -> None:
+        self._levels, self._prices = arrays["levels"], arrays["zone_prices"]
+        self._tops = arrays["zone_tops"].reshape(self.case.time.steps, len(self.case.reservoir), len(self._prices))

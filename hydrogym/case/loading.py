@@ -35,11 +35,19 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
         InputError: With every problem found, each with its file, field and remedy.
     """
     if isinstance(source, Case):
-        return load_case(source.to_dict(), overrides) if overrides else source
+        return _changed(source, overrides) if overrides else source
     if isinstance(source, Mapping):
         return _Document(copy.deepcopy(dict(source)), "the case", Path()).to_case(overrides or {})
     path = find_case(source)
     return _Document(_read_toml(path), str(path), path.parent).to_case(overrides or {})
+
+
+def _changed(case: Case, overrides: Mapping[str, Any]) -> Case:
+    # A loaded case holds its series by step, and no longer knows which followed the calendar.
+    steps = overrides.get("time.steps")
+    if overrides.keys() & {"time", "time.start", "time.step"} or (isinstance(steps, int) and steps > case.time.steps):
+        raise InputError(f"the horizon of a loaded case can only be shortened; load {case.name} from its files instead")
+    return load_case(case.to_dict(), overrides)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import copy
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -12,9 +12,6 @@ from hydrogym.support.errors import InputError
 from hydrogym.support.files import refuse_overwrite
 from hydrogym.support.progress import notice
 from hydrogym.support.text import file_name
-
-if TYPE_CHECKING:
-    pass
 
 DEFAULT_CASE = "one-reservoir"
 
@@ -62,23 +59,17 @@ def bench(
         for case in loaded
     ]
     for job, folder in zip(jobs, _folders(out, loaded), strict=True):
-        require_plan(
-            job.case, episodes, seed, split, read_record(record, job.case.time.step) if record else None, bound
-        )
+        flows = read_record(record, job.case.time.step) if record else None
+        require_plan(job.case, episodes, seed, split, flows, bound)
         job.claim(folder, force)
 
+    options: dict[str, Any] = {"split": split, "record": record, "bound": bound, "correct_luck": correct_luck}
     scored: list[hydrogym.Scores] = []
     stopped = False
     try:
         with hydrogym.settings(engine=engine, workers=workers):
             for job in jobs:
                 stopped = job.fit(force)
-                options: dict[str, Any] = {
-                    "split": split,
-                    "record": record,
-                    "bound": bound,
-                    "correct_luck": correct_luck,
-                }
                 scored.append(hydrogym.evaluate(job.case, job.policies, episodes, seed, **options))
                 if job.folder:
                     scored[-1].save(job.folder, overwrite=force)

@@ -28,7 +28,7 @@ def within_neighbourhood(step: Step) -> steps.Steering:
     floors = steps.new_inputs(step.block, "lowest", {node.name: node.floor for node in step.case.reservoir})
     tops = steps.new_inputs(step.block, "highest", {node.name: node.size for node in step.case.reservoir})
     steps.confine_storage(step, floors, tops)
-    return steps.Steering(0.0, (*floors.values(), *tops.values()), has_future=True)
+    return steps.Steering(0.0, (*floors.values(), *tops.values()), wants_value=True, has_future=True)
 
 
 @dataclass(eq=False, kw_only=True)

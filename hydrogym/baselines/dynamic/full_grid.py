@@ -53,16 +53,10 @@ class DP(Scheduler):
         return grid_shape(case, most, self.states or MOST_POINTS)
 
     def _grid(self, case: Case, weather: Floats) -> Corridor:
-        gaps = np.array(self._shape(case)) - 1
-        lowest, spacing = self._spacing(case)
-        lattice = Lattice((0,) * len(gaps), tuple(gaps.tolist()))
+        shape = self._shape(case)
+        lowest, spacing = _placement(case, shape)
+        lattice = Lattice((0,) * len(shape), tuple(points - 1 for points in shape))
         return Corridor(self._whole(case, weather), lattice, lowest[:, None], np.diag(spacing)[None])
-
-    def _spacing(self, case: Case) -> tuple[Floats, Floats]:
-        """The grid's lowest storages by step, set so that each step's capacity is on it, and its spacing."""
-        floor, capacity = steps.storage_limits(case).transpose(1, 0, 2)
-        spacing = np.array([node.useful or 1.0 for node in case.reservoir]) / (np.array(self._shape(case)) - 1)
-        return np.maximum(capacity - spacing * np.floor((capacity - floor) / spacing + 1e-9), floor), spacing
 
     def schedule(self, case: Case, weather: Floats) -> tuple[float, Floats]:
         grid = self._grid(case, weather)
@@ -72,8 +66,13 @@ class DP(Scheduler):
     def _fit(self) -> None:
         grid = self._grid(self.case, weather_process(self.case).mean)
         _, cost, to_go = grid.backward()
-        self._restore({"cost_to_go": np.concatenate(to_go) / np.array(self.case.time.discounts)[:, None]})
-        self.summary |= {"forecast_cost": float(cost[0]), "grid": list(self._shape(self.case))}
+        tables = np.concatenate(to_go) / np.array(self.case.time.discounts)[:, None]
+        self._tables = tables.reshape(-1, *self._shape(self.case))
+        # States above a seasonal capacity take their neighbour's value, so that interpolation stays finite.
+        for axis in range(1, self._tables.ndim):
+            for below, above in pairwise(np.moveaxis(self._tables, axis, 0)):
+                np.copyto(above, below, where=np.isinf(above))
+        self.summary |= {"forecast_cost": float(cost[0]), "grid": list(self._tables.shape[1:])}
 
     def act(self, observation: Observation) -> Floats:
         """A pattern search: from the best storage so far, try a step along each axis, and halve it if none gains."""
@@ -84,7 +83,7 @@ class DP(Scheduler):
             np.array([node.useful or 1.0 for node in case.reservoir]),
         )
         table, rows = self._tables[step], np.arange(len(observation.storage))
-        lowest, spacing = self._spacing(case)
+        lowest, spacing = _placement(case, table.shape)
         pattern = np.vstack([0 * useful, np.diag(useful), -np.diag(useful), useful, -useful])
         best, width = problem.feasible_plan(observation.storage[None])[0], np.full(len(rows), 0.25)
         for _ in range(REFINEMENTS * min(len(useful), 3)):
@@ -98,16 +97,17 @@ class DP(Scheduler):
         return best
 
     def _arrays(self) -> Arrays:
-        return {"cost_to_go": self._cost_to_go}
+        return {"cost_to_go": self._tables}
 
     def _restore(self, arrays: Arrays) -> None:
-        self._cost_to_go = arrays["cost_to_go"]
-        self._tables = self._cost_to_go.reshape(self.case.time.steps, *self._shape(self.case)).copy()
-        # States above a seasonal capacity take their neighbour's value, so that interpolation stays finite.
-        for axis in range(1, self._tables.ndim):
-            levels = np.moveaxis(self._tables, axis, 0)
-            for below, above in pairwise(levels):
-                np.copyto(above, below, where=np.isinf(above))
+        self._tables = arrays["cost_to_go"].reshape(self.case.time.steps, *self.summary["grid"])
+
+
+def _placement(case: Case, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """A grid's lowest storages by step, set so that each step's capacity is on it, and its spacing."""
+    floor, capacity = steps.storage_limits(case).transpose(1, 0, 2)
+    spacing = np.array([node.useful or 1.0 for node in case.reservoir]) / (np.array(shape) - 1)
+    return np.maximum(capacity - spacing * np.floor((capacity - floor) / spacing + 1e-9), floor), spacing
 
 
 def _default_states(case: Case) -> int:

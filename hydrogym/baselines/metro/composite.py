@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -64,9 +65,9 @@ class CompositeSDP(Baseline):
             return f"its {count} basins are over the {max(POINTS)} that a grid can hold; use water-value or sddp"
         return None
 
-    def _start(self) -> None:
+    def _start(self, points: int | None = None) -> None:
         self._basins = [Basin(self.case, nodes) for nodes in self._groups(self.case)]
-        self._fills = np.linspace(0, 1, POINTS[len(self._basins)])
+        self._fills = np.linspace(0, 1, points or POINTS[len(self._basins)])
         self._sizes = np.array([np.maximum(basin.room @ basin.energy, 1e-9) for basin in self._basins]).T
 
     def _fit(self) -> None:
@@ -101,9 +102,7 @@ class CompositeSDP(Baseline):
         return (self._edges[step] + 1e-9 * np.abs(self._edges[step])).searchsorted(total)
 
     def _states(self) -> Floats:
-        return np.stack(np.meshgrid(*[self._fills] * len(self._basins), indexing="ij"), axis=-1).reshape(
-            -1, len(self._basins)
-        )
+        return np.array(list(product(self._fills, repeat=len(self._basins))))
 
     def _storage(self, step: int, fills: Floats) -> Floats:
         """The real reservoirs' storage, for rows of the basins' fills."""
@@ -128,11 +127,10 @@ class CompositeSDP(Baseline):
     def act(self, observation: Observation) -> Floats:
         """Dispatch with each basin's water values as zones, which the sharing rule lays out in its reservoirs."""
         step, edges = observation.step, np.linspace(0, 1, ZONES + 1) ** 1.5
-        tops = (
-            self._storage(step, np.tile(edges[1:, None], len(self._basins))).T - storage_limits(self.case)[step, :1].T
-        )
+        floors = storage_limits(self.case)[step, :1].T
+        tops = self._storage(step, np.tile(edges[1:, None], len(self._basins))).T - floors
         if step == self.case.time.steps - 1:
-            middles = tops - np.diff(tops, prepend=0) / 2 + storage_limits(self.case)[step, :1].T
+            middles = tops - np.diff(tops, prepend=0) / 2 + floors
             prices = end_value(self.case, middles.T).T / by_reservoir(self.case, worth(self.case).per_price)[:, None]
             return storage_by_zones(self.case, observation, tops, prices)
         classes = self._class_of(step, observation.weather)
@@ -160,7 +158,7 @@ class CompositeSDP(Baseline):
         return {"values": self._values, "factors": self._factors, "generation": self._generation, "edges": self._edges}
 
     def _restore(self, arrays: Arrays) -> None:
-        self._start()
+        self._start(arrays["values"].shape[-1])
         self._values = arrays["values"].reshape(
             self.case.time.steps, self.classes, *[len(self._fills)] * len(self._basins)
         )
