@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator
 from graphlib import CycleError
 
+from hydrogym.case import operating
 from hydrogym.case.fields import Component
 from hydrogym.case.rivers import downstream_first
 from hydrogym.case.series import together
 from hydrogym.case.system import Case
 from hydrogym.case.water import WATER, require_cover
+from hydrogym.case.waterways import CONVERSIONS
 from hydrogym.support.errors import suggest
 
 Location = tuple[str | int, ...]
@@ -34,8 +36,9 @@ REFERENCES: dict[str, tuple[str, ...]] = {
 
 def problems(case: Case) -> list[Problem]:
     # The later checks follow names, so those must be right first.
-    found = [*_repeated_names(case), *_unknown_names(case), *_unknown_sites(case)]
-    return [*_load_blocks(case), *(found or [*_mixed_units(case), *_waterways(case), *_river_loops(case)])]
+    found = [*_repeated_names(case), *_unknown_names(case), *_unknown_sites(case), *_listed_names(case)]
+    found = found or [*_mixed_units(case), *_waterways(case), *_river_loops(case)]
+    return [*_load_blocks(case), *operating.problems(case), *found]
 
 
 def _components(case: Case) -> Iterator[tuple[str, int, Component]]:
@@ -51,10 +54,10 @@ def _names(case: Case, kinds: tuple[str, ...]) -> list[str]:
 def _repeated_names(case: Case) -> Iterator[Problem]:
     seen: set[tuple[object, str]] = {("price_index", name) for name in getattr(case.inflow, "price_factors", ())}
     for kind, index, entry in _components(case):
-        key = (NODES if kind in NODES else kind, entry.name)
-        if key in seen:
+        keys = {(NODES if kind in NODES else kind, name) for name in getattr(entry, "unit_names", [entry.name])}
+        if keys & seen:
             yield (kind, index), "the name is used twice; rename one"
-        seen.add(key)
+        seen |= keys
 
 
 def _unknown_names(case: Case) -> Iterator[Problem]:
@@ -69,6 +72,20 @@ def _unknown_names(case: Case) -> Iterator[Problem]:
     for location, name, kinds in uses:
         if name not in known[kinds]:
             yield location, f"there is no {' or '.join(kinds)} {name!r}: {suggest(name, known[kinds])}"
+
+
+def _listed_names(case: Case) -> Iterator[Problem]:
+    plants = [name for unit in case.thermal for name in unit.unit_names] + _names(case, ("hydro",))
+    for index, loss in enumerate(case.loss):
+        for name in loss.plants:
+            if name not in plants:
+                yield ("loss", index, "plants"), f"there is no unit or plant {name!r}: {suggest(name, plants)}"
+            elif plants.count(name) > 1:
+                yield ("loss", index, "plants"), f"{name!r} is both a thermal unit and a hydro plant; rename one"
+    reservoirs = _names(case, ("reservoir",))
+    for name in case.future_cost.reservoirs if case.future_cost else ():
+        if name not in reservoirs:
+            yield ("future_cost", "reservoirs"), f"there is no reservoir {name!r}: {suggest(name, reservoirs)}"
 
 
 def _unknown_sites(case: Case) -> Iterator[Problem]:
@@ -96,8 +113,8 @@ def _mixed_units(case: Case) -> Iterator[Problem]:
         if source and kind in ("pump", "canal", "irrigation") and units[source] != WATER:
             yield (kind, index), f"{source!r} is stated in energy; state it in water"
     for index, plant in enumerate(case.hydro):
-        if units[plant.source] == WATER and not (plant.mw_per_m3s or plant.flow_curve):
-            yield ("hydro", index), f"needs mw_per_m3s or flow_curve, because {plant.source!r} is stated in water"
+        if units[plant.source] == WATER and not any(getattr(plant, field) for field in CONVERSIONS):
+            yield ("hydro", index), f"needs mw_per_m3s or a curve, because {plant.source!r} is stated in water"
         if units[plant.source] != WATER and (plant.mw_per_m3s or plant.max_flow_m3s or not plant.is_linear):
             yield ("hydro", index), f"{plant.source!r} is stated in energy; give the plant only max_mw"
     for field, site, stated in case.inflow.stated_sites() if case.inflow else ():
@@ -110,8 +127,9 @@ def _mixed_units(case: Case) -> Iterator[Problem]:
 def _waterways(case: Case) -> Iterator[Problem]:
     reservoirs = {node.name: node for node in case.reservoir}
     for index, plant in enumerate(case.hydro):
-        if plant.head_curve and plant.source not in reservoirs:
-            yield ("hydro", index), f"{plant.source!r} is a junction, whose head does not change; remove head_curve"
+        if (plant.head_curve or plant.output_polynomial) and plant.source not in reservoirs:
+            field = "head_curve" if plant.head_curve else "output_polynomial"
+            yield ("hydro", index), f"{plant.source!r} is a junction, whose head does not change; remove {field}"
         elif plant.head_curve:
             try:
                 require_cover("head_curve", plant.head_curve, reservoirs[plant.source])

@@ -28,6 +28,10 @@ def is_concave(points: Points) -> bool:
     return all(later <= slope + 1e-9 * abs(slope) for (_, slope), (_, later) in pairwise(segments(points)))
 
 
+def is_convex(points: Points) -> bool:
+    return is_concave(tuple((x, -y) for x, y in points))
+
+
 def never_falls(points: Points) -> bool:
     return all(slope >= 0 for _, slope in segments(points))
 

@@ -20,7 +20,7 @@ from hydrogym.support.files import PathLike
 
 CaseSource = Case | PathLike | Mapping[str, Any]
 COMPONENT_KINDS = [kind for kind, field in Case.model_fields.items() if Ellipsis in get_args(field.annotation)]
-TEXT_FIELDS = {"name", *checks.REFERENCES}
+TEXT_FIELDS = {"name", "plant", *checks.REFERENCES}
 FLAGS = {"true": True, "false": False, "yes": True, "no": False}
 
 
@@ -48,6 +48,18 @@ def _changed(case: Case, overrides: Mapping[str, Any]) -> Case:
     if overrides.keys() & {"time", "time.start", "time.step"} or (isinstance(steps, int) and steps > case.time.steps):
         raise InputError(f"the horizon of a loaded case can only be shortened; load {case.name} from its files instead")
     return load_case(case.to_dict(), overrides)
+
+
+def _by_unit(case: Case) -> dict[str, Any]:
+    """The case with each plant of several units written as those units. Maintenance takes the last ones first."""
+    content, units = case.to_dict(), []
+    for plant, written in zip(case.thermal, content["thermal"], strict=True):
+        for number, name in enumerate(plant.unit_names):
+            units.append(written | {"name": name, "units": 1, "plant": plant.name} if plant.units > 1 else written)
+            if plant.is_committed:
+                out = [round(plant.maintenance_share[step] * plant.units) for step in range(case.time.steps)]
+                units[-1]["maintenance_share"] = [int(number >= plant.units - each) for each in out]
+    return content | {"thermal": units}
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -105,7 +117,7 @@ class _Document:
             raise self._error(_explain(error)) from None
         if problems := checks.problems(case):
             raise self._error(problems)
-        return case
+        return load_case(_by_unit(case)) if any(plant.units > 1 for plant in case.thermal) else case
 
     def _read_other_files(self) -> None:
         if isinstance(self.content.get("inflow"), str):

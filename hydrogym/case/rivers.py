@@ -1,6 +1,7 @@
 """The river network of a case as a graph."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from graphlib import TopologicalSorter
 
 from hydrogym.case.system import Case
@@ -23,6 +24,33 @@ def routes(case: Case) -> list[Route]:
         *(Route(canal.source, canal.releases_to, 0.0, 1 - canal.loss_share) for canal in case.canal),
         *(Route(use.source, use.releases_to, 0.0, use.return_share) for use in case.irrigation),
     ]
+
+
+def reservoir_at_or_below(case: Case, name: str | None) -> str | None:
+    """Where water that reaches a node is next stored, if it is spilled wherever it cannot be."""
+    junctions = {node.name: node.spills_to for node in case.junction}
+    while name in junctions:
+        name = junctions[name]
+    return name
+
+
+def delay_shares(case: Case, hours: float) -> list[float]:
+    """The part of a step's flow that arrives in that step, in the next, and so on."""
+    whole, part = divmod(round(hours / case.time.hours[0], 9), 1)
+    return [0.0] * int(whole) + ([1 - part, part] if part else [1.0])
+
+
+@lru_cache(maxsize=32)
+def initial_transit(case: Case) -> dict[tuple[str, int], float]:
+    """Water in transit as a state: by node and steps ahead, the flow that is due to arrive."""
+    journeys = [(node.spills_to, node.spill_travel_hours) for node in case.nodes]
+    journeys += [(way.releases_to, way.travel_hours) for way in case.waterways]
+    transit: dict[tuple[str, int], float] = {}
+    for node in case.nodes:
+        longest = max((len(delay_shares(case, hours)) - 1 for to, hours in journeys if to == node.name), default=0)
+        flows = (*node.in_transit_m3s, *[0.0] * (longest - len(node.in_transit_m3s)))
+        transit |= {(node.name, ahead): flow for ahead, flow in enumerate(flows)}
+    return transit
 
 
 def downstream_first(case: Case) -> list[str]:

@@ -10,7 +10,7 @@ from hydrogym.case.worth import worth
 
 def summary(case: Case) -> dict[str, Any]:
     steps = range(case.time.steps)
-    demand = [sum(mw) for step in steps for mw in zip(*(case.demand(area, step) for area in case.area), strict=True)]
+    demand = [mw for step in steps for mw in case.total_demand(step)]
     return {
         "case": case.name,
         "fingerprint": case.fingerprint,

@@ -4,19 +4,22 @@ import hashlib
 import json
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hydrogym.case.fields import Name, Section
+from hydrogym.case.fields import Name, Positive, Section
+from hydrogym.case.future import FutureCost
 from hydrogym.case.gas import GasDemand, GasNode, GasSupply, Pipeline
+from hydrogym.case.grid import LoadError, Loss, Reserve
 from hydrogym.case.inflow import Inflow
+from hydrogym.case.machines import Machine
 from hydrogym.case.power import Area, Line, LoadBlock, Market, Thermal
 from hydrogym.case.prices import PriceIndex
 from hydrogym.case.series import Series
 from hydrogym.case.time import Time
 from hydrogym.case.water import Junction, Node, Reservoir
-from hydrogym.case.waterways import Canal, Hydro, Irrigation, Pump
+from hydrogym.case.waterways import Canal, Hydro, Irrigation, Pump, Waterway
 
 FORMAT = 1
 
@@ -30,12 +33,16 @@ class Case(Section):
     format: Literal[1]
     name: Name
     description: str = ""
+    max_unit_share: Annotated[Positive, Field(le=1)] | None = None
+    """Of the forecast demand: the most that one thermal unit or hydro plant may give."""
     time: Time
     area: tuple[Area, ...] = Field(min_length=1)
     load_block: tuple[LoadBlock, ...] = ()
     line: tuple[Line, ...] = ()
     thermal: tuple[Thermal, ...] = ()
     market: tuple[Market, ...] = ()
+    reserve: tuple[Reserve, ...] = ()
+    loss: tuple[Loss, ...] = ()
     reservoir: tuple[Reservoir, ...] = ()
     junction: tuple[Junction, ...] = ()
     hydro: tuple[Hydro, ...] = ()
@@ -48,10 +55,42 @@ class Case(Section):
     gas_demand: tuple[GasDemand, ...] = ()
     inflow: Inflow | None = None
     price_index: tuple[PriceIndex, ...] = ()
+    load_error: LoadError | None = None
+    future_cost: FutureCost | None = None
 
     @property
     def nodes(self) -> tuple[Node, ...]:
         return (*self.reservoir, *self.junction)
+
+    @property
+    def machines(self) -> tuple[Machine, ...]:
+        return (*self.thermal, *self.hydro)
+
+    @cached_property
+    def committed(self) -> tuple[Machine, ...]:
+        """The machines that a policy switches on and off."""
+        return tuple(each for each in self.machines if each.is_committed)
+
+    @property
+    def waterways(self) -> tuple[Waterway, ...]:
+        return (*self.hydro, *self.pump, *self.canal, *self.irrigation)
+
+    @cached_property
+    def has_memory(self) -> bool:
+        """Whether a step leaves more behind than storage: the state of machines, or water on its way."""
+        on_its_way = any(node.spill_travel_hours or node.in_transit_m3s for node in self.nodes)
+        return on_its_way or any(way.travel_hours for way in self.waterways) or any(m.has_memory for m in self.machines)
+
+    @property
+    def is_short_term(self) -> bool:
+        """Whether it is beyond the planning methods, whose state is storage and who see a step's weather first."""
+        return self.has_memory or self.load_error is not None
+
+    @cached_property
+    def has_squares(self) -> bool:
+        """Whether any of its physics is quadratic."""
+        is_curved = any(plant.discharge_m3s or plant.output_polynomial for plant in self.hydro)
+        return bool(self.loss) or is_curved or any(unit.is_quadratic for unit in self.thermal)
 
     @property
     def price_factors(self) -> dict[str, Series[tuple[float, ...]]]:
@@ -61,16 +100,19 @@ class Case(Section):
     @property
     def is_relaxed(self) -> bool:
         """Whether solvers see a relaxation of the physics, which is kinder than what the simulator charges."""
-        return not all(plant.is_convex for plant in self.hydro) or any(use.deficit_scale_hm3 for use in self.irrigation)
+        on_tangents = any(use.deficit_scale_hm3 for use in self.irrigation)
+        on_tangents |= self.has_squares and not self.is_short_term
+        return on_tangents or not all(plant.is_convex for plant in self.hydro)
 
     @cached_property
-    def has_curved_plants(self) -> bool:
-        return not all(plant.is_linear for plant in self.hydro)
+    def is_curved(self) -> bool:
+        return self.has_squares or not all(plant.is_linear for plant in self.hydro)
 
     @cached_property
     def cost_depends_on_level(self) -> bool:
         """Whether a step's cost depends on how full the reservoirs are, and not only on how much they change."""
-        return any(plant.head_curve for plant in self.hydro) or any(node.surface_km2 for node in self.reservoir)
+        has_heads = any(plant.head_curve or plant.output_polynomial for plant in self.hydro)
+        return has_heads or any(node.surface_km2 for node in self.reservoir)
 
     def load_hours(self, step: int) -> list[float]:
         shares = [block.share[step] for block in self.load_block] or [1.0]
@@ -82,6 +124,9 @@ class Case(Section):
             area.demand_factors[step] if area.demand_factors else [each.demand_factor[step] for each in self.load_block]
         )
         return [area.demand_mw[step] * factor for factor in factors or [1.0]]
+
+    def total_demand(self, step: int) -> list[float]:
+        return [sum(mw) for mw in zip(*(self.demand(area, step) for area in self.area), strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
         """The case as plain data with every table read in, which `load_case` accepts."""

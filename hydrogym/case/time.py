@@ -79,6 +79,10 @@ class Time(Section):
         return tuple(map(week_of, self.middles))
 
     @property
+    def is_intraday(self) -> bool:
+        return STEP_HOURS.get(self.step, 24) < 24
+
+    @property
     def first_season(self) -> int:
         """The first step's month if steps are months, and otherwise its week."""
         return (self.months if self.step == "month" else self.weeks)[0]
@@ -86,6 +90,6 @@ class Time(Section):
     @cached_property
     def phases(self) -> tuple[float, ...]:
         """Each step's place in the natural cycle, from 0 to 1: the day for steps under a day, else the year."""
-        if STEP_HOURS.get(self.step, 24) < 24:
+        if self.is_intraday:
             return tuple((middle.hour + middle.minute / 60) / 24 for middle in self.middles)
         return tuple((middle.timetuple().tm_yday - 0.5) / 366 for middle in self.middles)

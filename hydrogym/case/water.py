@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from hydrogym.case.curves import Curve, Points, is_concave, never_falls
@@ -31,6 +32,9 @@ class Node(Component):
     """Its inflow as a weighted sum of the inflow model's sites. By default, the site of its own name."""
     spills_to: Name | None = None
     """By default, out of the system."""
+    spill_travel_hours: NonNegative = 0.0
+    in_transit_m3s: tuple[NonNegative, ...] = ()
+    """Water that is on its way here at the start, as the flows that arrive in the first steps."""
     spill_cost_per_hm3: NonNegative | None = None
     max_spill_m3s: AmountSeries | None = None
     overflow_cost_per_hm3: NonNegative | None = None
@@ -79,6 +83,10 @@ class Reservoir(Node):
     """(initial - final) * value is added to the last step's cost."""
     end_value_curve: Curve | None = None
     """Instead, the worth of all the water left, as a concave function of the storage."""
+    final_hm3: NonNegative | None = None
+    """The storage at which to end. A water budget is what lies between `initial_hm3` and this."""
+    below_final_cost_per_hm3: NonNegative | None = None
+    above_final_cost_per_hm3: NonNegative | None = None
     evaporation_mm_per_day: NumberSeries | None = None
     surface_km2: tuple[NonNegative, NonNegative] | None = None
     """When empty and when full."""
@@ -88,6 +96,9 @@ class Reservoir(Node):
     min_mwh: AmountSeries | None = None
     low_storage_cost_per_mwh: NonNegative | None = None
     end_value_per_mwh: NonNegative | None = None
+    final_mwh: NonNegative | None = None
+    below_final_cost_per_mwh: NonNegative | None = None
+    above_final_cost_per_mwh: NonNegative | None = None
     spill_cost_per_mwh: NonNegative | None = None
     max_spill_mw: AmountSeries | None = None
     overflow_cost_per_mwh: NonNegative | None = None
@@ -101,7 +112,7 @@ class Reservoir(Node):
         foreign = ("_hm3", "_m3s", "_km2", "_per_day") if self.units is ENERGY else ("_mwh", "_mw")
         volume = self.units.volume
         for field, value in self:
-            if value is not None and field.endswith(foreign):
+            if value not in (None, ()) and field.endswith(foreign):
                 raise ValueError(f"mixes {field} with capacity_{volume}; state a reservoir in water or in energy")
         if self.in_volume("initial") is None:
             raise ValueError(f"needs initial_{volume}")
@@ -117,6 +128,11 @@ class Reservoir(Node):
             if not (is_concave(curve) and never_falls(curve)):
                 raise ValueError("end_value_curve must never fall, and never grow steeper")
             require_cover("end_value_curve", curve, self)
+        final, below, above = map(self.in_volume, ("final", "below_final_cost_per", "above_final_cost_per"))
+        if (final is None) != (below is None) or (above and final is None):
+            raise ValueError(f"a final level needs both final_{volume} and below_final_cost_per_{volume}")
+        if final is not None and not self.floor <= final <= self.size:
+            raise ValueError(f"final_{volume} must be from {self.floor:g} to {self.size:g}")
         return self
 
     @property
@@ -150,8 +166,23 @@ class Reservoir(Node):
         return self.in_volume("initial")
 
     @property
+    def initial_worth(self) -> float:
+        return float(np.interp(self.initial, *np.array(self._stated_values).T))
+
+    @cached_property
     def end_values(self) -> Points:
-        """The worth of the water left at the end, by storage."""
+        """The worth of the water left at the end, less the price of missing the final level, by storage."""
+        if (final := self.in_volume("final")) is None:
+            return self._stated_values
+        storages, values = zip(*self._stated_values, strict=True)
+        below, above = self.in_volume("below_final_cost_per"), self.in_volume("above_final_cost_per") or 0.0
+        return tuple(
+            (x, float(np.interp(x, storages, values)) - max(below * (final - x), above * (x - final)))
+            for x in sorted({*storages, final})
+        )
+
+    @property
+    def _stated_values(self) -> Points:
         top = self.size or 1.0
         return self.end_value_curve or ((0.0, 0.0), (top, top * (self.in_volume("end_value_per") or 0.0)))
 

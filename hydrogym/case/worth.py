@@ -33,9 +33,12 @@ class Worth:
     shortfall_price: dict[str, float]
     """For each node, the price of a unit that a withdrawal takes and that is not there. No use of water pays it."""
 
+    stray_price: float
+    """Per MWh: what makes a unit keep to a set-point against any fuel price, but not at the cost of unserved load."""
+
     @property
     def missed_run_price(self) -> float:
-        """Per MWh of must-run output that is not made for lack of gas. It is above what missing it could save."""
+        """Per MWh of least output that is not made for lack of gas or water. It is above what that could save."""
         return 2 * self.top_price
 
 
@@ -50,6 +53,7 @@ def worth(case: Case) -> Worth:
         nodes = [node for node in case.nodes if node.units == units]
         names = [node.name for node in nodes]
         end_value = max((segments(node.end_values)[0][1] for node in nodes if isinstance(node, Reservoir)), default=0.0)
+        end_value += max((value for name, value in _future_values(case).items() if name in names), default=0.0)
         uses = [use for use in case.irrigation if use.source in names]
         for name in names:
             # Water that is worth more for other uses than for power counts as that much more energy.
@@ -60,6 +64,9 @@ def worth(case: Case) -> Worth:
 
         # Twice the top price leaves room for losses and charges between a plant and the demand it serves.
         ceiling = 2 * top * max(map(energy.__getitem__, names)) + end_value + sum(node.spill_cost for node in nodes)
+        ceiling += sum(node.in_volume("above_final_cost_per") or 0.0 for node in nodes if isinstance(node, Reservoir))
+        if any(plant.is_committed or any(plant.must_run_mw) or plant.output_polynomial for plant in case.hydro):
+            ceiling += 4 * top * max(map(energy.__getitem__, names))
         ceiling += sum(use.deficit_cost_per_hm3 * math.exp(use.top_exponent(case.time.hours)) for use in uses)
         ceiling += sum(price for (name, kind), price in breach.items() if name in names and kind != "low_storage")
         every_step = [
@@ -70,7 +77,17 @@ def worth(case: Case) -> Worth:
     demand = sum(statistics.fmean(area.demand_mw) for area in case.area)
     size = demand or sum(plant.max_output(0) for plant in case.hydro) or 1.0
     step_cost = 0.1 * typical * size * statistics.fmean(case.time.hours)
-    return Worth(typical, top, step_cost, energy, per_price, breach, shortfall)
+    blackout = min((tier.cost_per_mwh for area in case.area for tier in area.tiers), default=top)
+    fuel = max((_steepest_cost(case, unit) for unit in case.thermal), default=0.0)
+    stray = max(blackout - fuel, top / 100) / 4
+    return Worth(typical, top, step_cost, energy, per_price, breach, shortfall, stray)
+
+
+def _future_values(case: Case) -> dict[str, float]:
+    """The most that the future cost pays for a unit in each reservoir."""
+    if not case.future_cost:
+        return {}
+    return dict(zip(case.future_cost.reservoirs, np.abs(case.future_cost.cuts).max(axis=0).tolist(), strict=False))
 
 
 def by_reservoir(case: Case, figures: dict[str, float]) -> Floats:
@@ -80,7 +97,21 @@ def by_reservoir(case: Case, figures: dict[str, float]) -> Floats:
 def usual_price(case: Case, unit: Thermal) -> float:
     """Per MWh in its dearest step, with the cheapest gas."""
     gas = min((max(supply.cost_per_mcm) for supply in case.gas_supply), default=0.0)
-    return max(unit.cost_per_mwh) + gas * unit.gas_mcm_per_mwh
+    return max(full_load_cost(unit, step) for step in set(case.first_alike)) + gas * unit.gas_mcm_per_mwh
+
+
+def full_load_cost(unit: Thermal, step: int) -> float:
+    """Per MWh, without gas."""
+    fixed, linear, square = unit.cost_terms(step)
+    mw = unit.max_mw[step]
+    return unit.hourly_cost(step, mw).item() / mw if mw and (fixed or square or unit.cost_curve) else linear
+
+
+def _steepest_cost(case: Case, unit: Thermal) -> float:
+    """Of one more MWh, without gas."""
+    terms = [(unit.cost_terms(step), unit.max_mw[step]) for step in set(case.first_alike)]
+    on_curve = unit.cost_lines[-1][1] if unit.cost_curve else 0.0
+    return max(abs(linear + 2 * square * mw + on_curve) for (_, linear, square), mw in terms)
 
 
 def dearest_fuel(case: Case) -> float:
@@ -96,6 +127,8 @@ def _prices(case: Case) -> tuple[float, float]:
     offers += [(market.price_per_mwh, market.price_index, market.fee_per_mwh) for market in case.market]
     prices = [tier.cost_per_mwh for area in case.area for tier in area.tiers]
     prices += [max(map(abs, price)) * factors.get(index or "", 1.0) + fee for price, index, fee in offers]
+    prices += [_steepest_cost(case, unit) for unit in case.thermal if not unit.price_index]
+    prices += [reserve.shortfall_cost_per_mwh for reserve in case.reserve]
     top = max(prices, default=0.0) or 1.0
     flexible = [usual_price(case, unit) for unit in case.thermal if unit.max_mw != unit.must_run_mw]
     flexible += [statistics.fmean(market.price_per_mwh) for market in case.market]
@@ -126,6 +159,8 @@ def _held_energy(case: Case, name: str, energy: dict[str, float]) -> float:
     """The most MWh that a unit of water adds in a step without being used up: by raising a head, or by being pumped."""
     gain = max((energy[pump.releases_to] for pump in case.pump if pump.source == name), default=0.0)
     for plant in case.hydro:
+        if plant.source == name and (curve := plant.output_polynomial):
+            gain += (abs(curve.v) + abs(curve.vq) * plant.max_flow(0)) * max(case.time.hours)
         if plant.source == name and plant.head_curve:
             steepest = max(slope for _, slope in segments(plant.head_curve)) / plant.head_curve[-1][1]
             flow_hours = max(plant.max_flow(step) * hours for step, hours in enumerate(case.time.hours))

@@ -1,0 +1,122 @@
+"""What thermal units and hydro plants share: being switched on and off, and moving only so fast."""
+
+from abc import abstractmethod
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+from pydantic import model_validator
+
+from hydrogym.case.fields import Component, Flag, Name, NonNegative, Positive
+from hydrogym.case.series import ZERO, AmountSeries
+
+WARMTHS = ("warm", "cold")
+ONLY_IF_COMMITTED = (
+    *("min_up_hours", "min_down_hours", "startup_mw", "shutdown_mw", "start_cost", "run_up_hours", "shutdown_cost"),
+    *("warm_after_hours", "cold_after_hours", "initial_on", "initial_hours"),
+)
+
+
+class StartKind(NamedTuple):
+    after_hours: float
+    cost: float
+    run_up_hours: float
+
+
+class Machine(Component):
+    """Something that generates. It is *committed*, or switched on and off by the policy, if it has a `min_mw`."""
+
+    area: Name
+    must_run_mw: AmountSeries = ZERO
+    """Output that a machine that is not committed gives whatever the price."""
+    min_mw: NonNegative | None = None
+    """Its least output while it is on."""
+    min_up_hours: NonNegative = 0.0
+    min_down_hours: NonNegative = 0.0
+    ramp_up_mw_per_hour: Positive | None = None
+    ramp_down_mw_per_hour: Positive | None = None
+    startup_mw: Positive | None = None
+    """The most in its first step on, after any run-up. By default, one step's ramp above `min_mw`."""
+    shutdown_mw: Positive | None = None
+    """The most in its last step on, with the same default."""
+    no_load_cost_per_hour: NonNegative = 0.0
+    start_cost: NonNegative = 0.0
+    """Of a hot start."""
+    run_up_hours: NonNegative = 0.0
+    """After a hot start, its output first rises in a straight line towards `min_mw` for this long."""
+    warm_after_hours: Positive | None = None
+    """A start is warm once it has been off for this long."""
+    warm_start_cost: NonNegative | None = None
+    warm_run_up_hours: NonNegative | None = None
+    cold_after_hours: Positive | None = None
+    """A start is cold once it has been off for this long."""
+    cold_start_cost: NonNegative | None = None
+    cold_run_up_hours: NonNegative | None = None
+    shutdown_cost: NonNegative = 0.0
+    initial_on: Flag | None = None
+    initial_hours: Positive | None = None
+    """How long it has been on, or off, before the first step."""
+    initial_mw: NonNegative | None = None
+    """Its output before the first step."""
+
+    @abstractmethod
+    def max_output(self, step: int) -> float:
+        """In MW, when all of it is in service."""
+
+    @property
+    def is_committed(self) -> bool:
+        return self.min_mw is not None
+
+    @property
+    def is_ramped(self) -> bool:
+        """Whether one step's output limits the next's."""
+        return bool(self.ramp_up_mw_per_hour or self.ramp_down_mw_per_hour or self.shutdown_mw)
+
+    @property
+    def has_memory(self) -> bool:
+        return self.is_committed or self.is_ramped
+
+    @property
+    def start_kinds(self) -> list[StartKind]:
+        """From hot to cold. What a kind leaves out, it takes from the one before."""
+        kinds = [StartKind(0.0, self.start_cost, self.run_up_hours)]
+        for warmth in WARMTHS:
+            after, cost, run_up = (getattr(self, f"{warmth}_{each}") for each in _OF_A_START)
+            if after:
+                _, last_cost, last_run_up = kinds[-1]
+                kinds.append(
+                    StartKind(after, last_cost if cost is None else cost, last_run_up if run_up is None else run_up)
+                )
+        return kinds
+
+    @model_validator(mode="after")
+    def _can_operate(self) -> Self:
+        for warmth in WARMTHS:
+            after, *others = (getattr(self, f"{warmth}_{each}") for each in _OF_A_START)
+            if after is None and others != [None, None]:
+                raise ValueError(f"a {warmth} start needs {warmth}_after_hours; add it")
+        if self.min_mw is None:
+            if stated := [field for field in ONLY_IF_COMMITTED if getattr(self, field)]:
+                raise ValueError(f"{stated[0]} is for a machine that is switched on and off; add min_mw")
+        else:
+            self._require_legal_switching(self.min_mw)
+        if self.is_ramped and self.initial_on is not False and self.initial_mw is None:
+            raise ValueError("its ramps need the output before the first step; add initial_mw")
+        return self
+
+    def _require_legal_switching(self, least: float) -> None:
+        if any(self.must_run_mw):
+            raise ValueError("give min_mw if it can be switched off, or must_run_mw if it cannot, but not both")
+        for field, never in (("startup_mw", "start"), ("shutdown_mw", "stop")):
+            if (limit := getattr(self, field)) and limit < least:
+                raise ValueError(
+                    f"{field} ({limit:g}) is below min_mw ({least:g}), so it could never {never}; raise it"
+                )
+        if any(b.after_hours <= a.after_hours or b.cost < a.cost for a, b in pairwise(self.start_kinds)):
+            raise ValueError("a colder start must come after more hours, and cost no less")
+        if self.initial_on is None or self.initial_hours is None:
+            raise ValueError("needs its state before the first step; add initial_on and initial_hours")
+        if not self.initial_on and self.initial_mw:
+            raise ValueError("is off before the first step, so initial_mw must be 0")
+
+
+_OF_A_START = ("after_hours", "start_cost", "run_up_hours")
