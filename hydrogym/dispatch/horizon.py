@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from hydrogym.case import Case
+from hydrogym.dispatch.commitment import initially_carried
 from hydrogym.dispatch.components import build_step
 from hydrogym.dispatch.components.ending import modelled_end_cost
 from hydrogym.dispatch.engine import Engine
@@ -29,6 +31,8 @@ def chain_steps(
     weather: Sequence[Mapping[Entry, Expression]],
     at_first: Fidelity = Fidelity.RELAXED,
     later: Fidelity = Fidelity.RELAXED,
+    carried: Mapping[Any, Expression] | None = None,
+    is_refinable: bool = False,
 ) -> tuple[list[Step], Expression]:
     """Add `model.step[t]` for as many steps from `first` as there is weather.
 
@@ -38,8 +42,8 @@ def chain_steps(
     steps: list[Step] = []
     for index, block in model.step.items():
         fidelity = at_first if index == first else later
-        steps.append(build_step(block, case, index, storage, weather[index - first], fidelity))
-        storage = steps[-1].storage_out
+        steps.append(build_step(block, case, index, storage, weather[index - first], fidelity, carried, is_refinable))
+        storage, carried = steps[-1].storage_out, steps[-1].carried_out
     return steps, sum(case.time.discounts[step.index - first] * _cost_with_end(step) for step in steps)
 
 
@@ -70,10 +74,20 @@ def horizon_engine(case: Case) -> Engine:
 
 
 def forecast_model(case: Case) -> pyo.ConcreteModel:
-    """The whole horizon under the expected weather. `model.step[t]` holds a step; `model.cost` is the objective."""
+    """The whole horizon under the expected weather. `model.step[t]` holds a step; `model.cost` is the objective.
+
+    Commitment makes it mixed-integer, and quadratic physics gives it convex quadratic constraints.
+    """
     process, model = weather_process(case), pyo.ConcreteModel(case.name)
     weather = [dict(zip(process.entries, row, strict=True)) for row in process.mean.tolist()]
-    model.cost = pyo.Objective(expr=chain_steps(model, case, 0, _initial(case), weather)[1])
+    carried = initially_carried(case, case.time.steps)
+    steps, cost = chain_steps(model, case, 0, _initial(case), weather, carried=carried, is_refinable=True)
+    model.cost = pyo.Objective(expr=cost)
+    for step in steps:
+        for variable in step.integers:
+            variable.domain = pyo.Binary
+        for square in step.squares:
+            step.require(square.value >= square.root**2)
     return model
 
 
@@ -91,6 +105,8 @@ def tree_size(case: Case) -> int:
 
 def tree_model(case: Case) -> pyo.ConcreteModel:
     """Every scenario in one model. `model.node[t, n]` holds a node; `model.cost` is the expected cost."""
+    if case.is_short_term:
+        raise InputError(f"{case.name} is a short-term case, which has no scenario tree; use milp, nlp or hindsight")
     if (size := tree_size(case)) > MOST_TREE_NODES:
         count = f"{size:,}" if size < 10**12 else f"about 1e{len(str(size)) - 1}" if size < 10**999 else "over 1e999"
         raise InputError(

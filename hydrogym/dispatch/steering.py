@@ -1,22 +1,32 @@
-"""The three ways in which an action steers a step's dispatch."""
+"""The ways in which an action steers a step's dispatch."""
 
+from dataclasses import dataclass
+
+from hydrogym.case.operating import label_of
 from hydrogym.dispatch.step import Expression, Step
-from hydrogym.dispatch.steps import Steering, new_inputs, typical_storage
+from hydrogym.dispatch.steps import Steer, Steering, new_inputs, typical_storage
 
 KEEP_WATER = 1e-7
 """A reward for stored water, as a share of its typical value. It settles ties against spilling or using it."""
+FIRMNESS = 10
+"""How many times the case's highest price it costs to miss a firm set-point."""
 
 
 def keep_water(step: Step) -> Expression:
     value = KEEP_WATER * step.worth.typical_price
-    return -sum(value * step.worth.per_price[name] * storage for name, storage in step.storage_out.items())
+    return -sum(value * step.worth.per_price[name] * volume for name, volume in _kept(step).items())
+
+
+def _kept(step: Step) -> dict[str, Expression]:
+    """By reservoir, what is in it and what the step sends on its way there."""
+    return {name: step.storage_out[name] + coming for name, coming in step.bound_for(is_sent_now=True).items()}
 
 
 def by_water_value(step: Step) -> Steering:
     """Each reservoir's stored water earns the price that the action gives it."""
     typical = {name: step.worth.typical_price * step.worth.per_price[name] for name in step.storage_out}
     values = new_inputs(step.block, "water_value", typical)
-    earned = sum(values[name] * storage for name, storage in step.storage_out.items())
+    earned = sum(values[name] * volume for name, volume in _kept(step).items())
     return Steering(keep_water(step) - earned + _no_new_water(step), tuple(values.values()))
 
 
@@ -32,13 +42,48 @@ def by_release(step: Step) -> Steering:
     return _towards(step, {name: step.volume(name, step.outflow[name]) for name in volumes}, volumes)
 
 
+@dataclass(frozen=True)
+class WithSetPoints:
+    """Adds a set-point for each thermal unit's output and each hydro plant's flow.
+
+    Firm ones are met even by shedding load. Others give way to serve it.
+    """
+
+    water: Steer
+    are_firm: bool
+
+    def __call__(self, step: Step) -> Steering:
+        case, worth, water = step.case, step.worth, self.water(step)
+        per_mw = step.hours * (FIRMNESS * worth.top_price if self.are_firm else worth.stray_price)
+        amounts = {label_of(unit): (step.generation[label_of(unit)][0], per_mw) for unit in case.thermal}
+        for plant in case.hydro:
+            firm = step.volume(plant.source, worth.shortfall_price[plant.source] / 2) + per_mw * plant.mw_per_flow
+            amounts[label_of(plant)] = (
+                step.turbine_flow[plant.name][0],
+                firm if self.are_firm else per_mw * plant.mw_per_flow,
+            )
+        points = new_inputs(step.block, "set_point", dict.fromkeys(amounts, 0.0))
+        total = water.objective + sum(
+            price * _miss(step, name, each, points[name]) for name, (each, price) in amounts.items()
+        )
+        for name, volume in step.shortfall.items() if self.are_firm else ():
+            # As in `_no_new_water`, for the set-points of all the plants below.
+            total += 2 * FIRMNESS * len(case.hydro) * worth.shortfall_price[name] * volume
+        achieved = (*(water.achieved or water.inputs), *(each for each, _ in amounts.values()))
+        return Steering(total, (*water.inputs, *points.values()), achieved)
+
+
+def _miss(step: Step, name: str, amount: Expression, target: Expression) -> Expression:
+    over, under = step.decide("_over_target", name), step.decide("_under_target", name)
+    step.require(amount - over + under == target)
+    return over + under
+
+
 def _towards(step: Step, amounts: dict[str, Expression], targets: dict[str, Expression]) -> Steering:
     """Prices missing a target above anything that the water could save, and reports what was achieved."""
     total = _no_new_water(step)
     for name, target in targets.items():
-        over, under = step.decide("over_target", name), step.decide("under_target", name)
-        step.require(amounts[name] - over + under == target)
-        total += step.worth.shortfall_price[name] * (over + under)
+        total += step.worth.shortfall_price[name] * _miss(step, name, amounts[name], target)
     return Steering(total, tuple(targets.values()), tuple(amounts.values()))
 
 

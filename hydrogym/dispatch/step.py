@@ -4,14 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from enum import IntEnum
-from typing import Any
+from itertools import starmap, zip_longest
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
 from hydrogym.case import Case
+from hydrogym.case.power import Area
+from hydrogym.case.rivers import delay_shares, initial_transit, reservoir_at_or_below
+from hydrogym.case.water import Reservoir
 from hydrogym.case.worth import worth
 from hydrogym.support.arrays import Floats
-from hydrogym.uncertainty.process import Entry
+from hydrogym.uncertainty.process import LOAD_ERROR, Entry
 
 Expression = Any
 """A number, or a linear Pyomo expression."""
@@ -31,7 +35,19 @@ class Fidelity(IntEnum):
     EXACT = 2
     """With the true heads, which needs the storage to be known. Flow curves are still their concave hulls."""
     SETTLED = 3
-    """A second dispatch, in which plants with flow curves keep the first one's flows and give their true output."""
+    """A second dispatch, in which curved plants keep the first one's flows and give their true output."""
+    LINEARISED = 4
+    """With each head as its tangent at an earlier plan, so that repeated planning closes in on the truth."""
+
+
+class Square(NamedTuple):
+    """In a refinable model, `value` should be the square of `root`. Both are 0 while any `switch` is."""
+
+    root: pyo.Var
+    value: pyo.Var
+    switch: tuple[pyo.Var, ...]
+    size: float
+    """The most that the root can be."""
 
 
 class Step:
@@ -39,6 +55,8 @@ class Step:
 
     `storage_in` and `weather` may hold numbers, or variables of an earlier step, or inputs of a program. A component
     reads data that changes with time only as `series[step.index]`: steps whose series agree share one model.
+    `carried_in` is the rest of the state: water in transit, and what limits the machines. Quantities whose names start
+    with an underscore are the model's own affair, and are not reported.
     """
 
     def __init__(
@@ -49,9 +67,13 @@ class Step:
         storage_in: Mapping[str, Expression],
         weather: Mapping[Entry, Expression],
         fidelity: Fidelity,
+        carried_in: Mapping[Any, Expression],
+        is_refinable: bool,
     ) -> None:
         self.block, self.case, self.index = block, case, index
         self.storage_in, self.weather, self.fidelity = storage_in, weather, fidelity
+        self.carried_in, self.is_refinable = carried_in, is_refinable
+        self.carried_out: dict[Any, Expression] = {}
         self.worth = worth(case)
         self.hours = case.time.hours[index]
         self.load_hours = case.load_hours(index)
@@ -59,8 +81,13 @@ class Step:
         self.storage_out: dict[str, Expression] = {}
         self.power: dict[str, list[Expression]] = {area.name: [0.0] * len(self.load_hours) for area in case.area}
         """Net supply by area and load block, in MW."""
-        self.arriving: dict[str, list[Expression]] = defaultdict(lambda: [0.0] * len(self.load_hours))
-        """Flow into each node from others, by load block."""
+        self.generation: dict[str, list[Expression]] = {}
+        """By each machine's label."""
+        self.headroom: dict[str, list[list[Expression]]] = defaultdict(list)
+        """By area: for each machine, how much more it could give."""
+        self.turbine_flow: dict[str, list[Expression]] = {}
+        self._sent: dict[str, list[list[Expression]]] = defaultdict(list)
+        """To each node from others: the flow by how many steps it takes, and by load block."""
         self.outflow: dict[str, list[Expression]] = defaultdict(lambda: [0.0] * len(self.load_hours))
         self.river: dict[str, list[Expression]] = defaultdict(lambda: [0.0] * len(self.load_hours))
         """The part of the outflow that goes through turbines and spillway."""
@@ -77,6 +104,9 @@ class Step:
         self.balances: dict[tuple[str, str], list[pyo.Constraint]] = defaultdict(list)
         self.derived: list[tuple[pyo.Var, Derivation]] = []
         self.curves: list[tuple[Expression, Callable[[Floats], Floats]]] = []
+        self.squared_costs: list[tuple[Expression, float]] = []
+        self.squares: list[Square] = []
+        self.integers: list[pyo.Var] = []
         self._approximate_cost: Expression = 0.0
         block.rules = pyo.ConstraintList()
 
@@ -85,38 +115,86 @@ class Step:
         return self._part(quantity, name, [(low, high)])[0]
 
     def decide_by_load(
-        self, quantity: str, name: str, low: float = 0.0, high: float | list[float] = math.inf
+        self, quantity: str, name: str, low: float = 0.0, high: float | list[Expression] = math.inf
     ) -> list[pyo.Var]:
-        """A variable for each load block."""
+        """A variable for each load block. Its upper limits may depend on the weather."""
         highs = high if isinstance(high, list) else [high] * len(self.load_hours)
         return self._part(quantity, name, [(low, each) for each in highs])
 
-    def _part(self, quantity: str, name: str, limits: list[tuple[float, float]]) -> list[pyo.Var]:
+    def _part(self, quantity: str, name: str, limits: list[tuple[float, Expression]]) -> list[pyo.Var]:
         if self.block.component(quantity) is None:
             self.block.add_component(quantity, pyo.Var(pyo.Any, dense=False))
         family, parts = self.block.component(quantity), self.decisions[quantity, name]
         variables = [family[name, len(parts), load] for load in range(len(limits))]
         for variable, (low, high) in zip(variables, limits, strict=True):
-            variable.lower, variable.upper = low, high
+            if isinstance(high, float | int):
+                variable.lower, variable.upper = low, high
+            else:
+                variable.lower = low
+                self.require(variable <= high)
         parts.append(variables)
         return variables
 
+    @property
+    def reported(self) -> dict[tuple[str, str], list[list[pyo.Var]]]:
+        return {key: parts for key, parts in self.decisions.items() if parts and not key[0].startswith("_")}
+
     def require(self, relation: Any) -> pyo.Constraint:
         return self.block.rules.add(relation)
+
+    def storage(self, node: Reservoir) -> pyo.Var:
+        """At the end of the step."""
+        if parts := self.decisions["storage", node.name]:
+            return parts[0][0]
+        return self.decide("storage", node.name, node.floor, node.capacity[self.index])
+
+    def demand(self, area: Area) -> list[Expression]:
+        """The MW that come, by load block."""
+        factor = 1 + self.weather.get(LOAD_ERROR, 0.0)
+        return [mw * factor if mw else 0.0 for mw in self.case.demand(area, self.index)]
+
+    def delayed(self, key: Any, amounts: list[Expression]) -> Expression:
+        """Add amounts that fall due in this step and in those after it. Gives all that falls due now."""
+        totals = [self.carried_in.get((key, ahead), 0.0) + each for ahead, each in enumerate(amounts or [0.0])]
+        self.carried_out |= {(key, ahead): total for ahead, total in enumerate(totals[1:])}
+        return totals[0]
 
     def supply(self, area: str, mw: list[Expression], factor: float = 1.0) -> None:
         self.power[area] = [net + factor * each for net, each in zip(self.power[area], mw, strict=True)]
 
     def move_water(
-        self, source: str, to: str | None, flow: list[Expression], arriving_share: float = 1.0, is_river: bool = False
+        self,
+        source: str,
+        to: str | None,
+        flow: list[Expression],
+        travel_hours: float,
+        arriving_share: float = 1.0,
+        is_river: bool = False,
     ) -> None:
-        for flows, node, share in (
-            (self.outflow, source, 1),
-            (self.river, source, is_river),
-            (self.arriving, to, arriving_share),
-        ):
-            if node is not None and share:
-                flows[node] = [total + float(share) * each for total, each in zip(flows[node], flow, strict=True)]
+        self.outflow[source] = _plus(self.outflow[source], flow)
+        if is_river:
+            self.river[source] = _plus(self.river[source], flow)
+        if to is not None and arriving_share:
+            by_delay = [
+                [arriving_share * share * each for each in flow] for share in delay_shares(self.case, travel_hours)
+            ]
+            self._sent[to] = list(starmap(_plus, zip_longest(self._sent[to], by_delay, fillvalue=[])))
+
+    def arriving(self, node: str) -> list[Expression]:
+        """The flow into a node from others, by load block, once all have moved their water."""
+        sent = self._sent[node] or [[0.0] * len(self.load_hours)]
+        if later := sum(to == node for to, _ in initial_transit(self.case)):
+            return [self.delayed(node, _plus([each for (each,) in sent], [0.0] * (later + 1)))]
+        return sent[0]
+
+    def bound_for(self, is_sent_now: bool = False) -> dict[str, Expression]:
+        """By reservoir, the volume that the step leaves on its way there, or the part of it that this step sent."""
+        volumes: dict[str, Expression] = dict.fromkeys(self.storage_out, 0.0)
+        for to, ahead in initial_transit(self.case):
+            if name := reservoir_at_or_below(self.case, to):
+                sent_now = sum(flow for (flow,) in self._sent[to][ahead + 1 : ahead + 2])
+                volumes[name] += self.volume(to, sent_now if is_sent_now else self.carried_out[to, ahead])
+        return volumes
 
     def volume(self, node: str, flow: Expression | list[Expression]) -> Expression:
         """What a flow, steady or by load block, adds up to over the step, in the node's units."""
@@ -135,6 +213,15 @@ class Step:
         self._approximate_cost += approximation
         self.curves.append((amount, money))
 
+    def charge_square(self, price: float, approximation: Expression, amount: Expression) -> None:
+        """Likewise for a price on the square of an amount."""
+        self._approximate_cost += price * approximation
+        self.squared_costs.append((amount, price))
+
+    def discourage(self, penalty: Expression) -> None:
+        """Steer the dispatch with a penalty that nobody pays."""
+        self._approximate_cost += penalty
+
     @property
     def cost(self) -> Expression:
         return self.totals["cost"] + self._approximate_cost
@@ -148,3 +235,7 @@ class Step:
         self.block.add_component(f"derived_{len(self.derived)}", given)
         self.derived.append((given, derivation))
         return given
+
+
+def _plus(first: list[Expression], second: list[Expression]) -> list[Expression]:
+    return [one + other for one, other in zip_longest(first, second, fillvalue=0.0)]

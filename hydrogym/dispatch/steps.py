@@ -3,13 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from hydrogym.case import Case
-from hydrogym.dispatch.components import build_step
+from hydrogym.case.operating import operating_rules
+from hydrogym.case.rivers import initial_transit
+from hydrogym.dispatch.components import build_step, machines
 from hydrogym.dispatch.engine import Answers, Engine
 from hydrogym.dispatch.program import compile_program
 from hydrogym.dispatch.step import Derivation, Details, Expression, Fidelity, Step
@@ -38,33 +41,45 @@ Steer = Callable[[Step], Steering]
 
 
 class StepSolver:
-    """A compiled step. Its inputs are the storage, the weather, and then the steering's own."""
+    """A compiled step. Its inputs are storage, weather, water in transit, machines' limits, and the steering's own."""
 
     def __init__(self, case: Case, index: int, steer: Steer, fidelity: Fidelity) -> None:
         process, model = weather_process(case), pyo.ConcreteModel()
         storage = new_inputs(model, "storage_in", typical_storage(case))
         weather = new_inputs(model, "weather", dict(zip(process.entries, process.mean[index].tolist(), strict=True)))
-        step = build_step(model, case, index, storage, weather, fidelity)
+        carried = new_inputs(model, "carried_in", initial_transit(case) | _typical_limits(case, index))
+        step = build_step(model, case, index, storage, weather, fidelity, carried)
         steering = steer(step)
+        reports = [
+            [*step.totals.values(), *step.storage_out.values()],
+            steering.achieved,
+            [step.carried_out[key] for key in initial_transit(case)],
+            [step.generation[label][0] for label in operating_rules(case)],
+            [each for each, _ in step.squared_costs],
+            [each for each, _ in step.curves],
+        ]
         program = compile_program(
             model,
             step.cost + steering.objective,
-            [*storage.values(), *weather.values(), *steering.inputs, *(each for each, _ in step.derived)],
-            reports=[
-                *step.totals.values(),
-                *step.storage_out.values(),
-                *steering.achieved,
-                *(each for each, _ in step.curves),
+            [
+                *storage.values(),
+                *weather.values(),
+                *carried.values(),
+                *steering.inputs,
+                *(each for each, _ in step.derived),
             ],
+            reports=[each for group in reports for each in group],
             states=list(step.storage_out.values()) if steering.has_future else None,
             state_inputs=[weather[process.entries[entry]] for entry in steering.future_entries],
-            columns=step.decisions,
+            columns=step.reported,
             rows=step.balances,
         )
         self.engine = Engine(replace(program, wants_value=steering.wants_value), f"step {index + 1} of {case.name}")
         self._derivations, self._curves = [each for _, each in step.derived], [each for _, each in step.curves]
         self._limits, self._stored = storage_limits(case)[index], len(storage)
-        self._achieved = slice(STORAGE + len(storage), STORAGE + len(storage) + len(steering.achieved))
+        self._square_prices = np.array([price for _, price in step.squared_costs])
+        places = (slice(*ends) for ends in pairwise(accumulate(map(len, reports))))
+        self._achieved, self._transit, self.outputs, self._squared, self._curved = places
 
     def solve(self, inputs: Floats, first: Details | None = None, **options: Any) -> Answers:
         """Takes `Engine.solve`'s options. A settled step needs the details of the `first` dispatch."""
@@ -79,12 +94,17 @@ class StepSolver:
     def cost(self, answers: Answers) -> Floats:
         """The money, with each nonlinear cost at its true value."""
         cost = answers.reports[:, COST]
-        for column, curve in enumerate(self._curves, self._achieved.stop):
+        if len(self._square_prices):
+            cost = _with_squares(answers.reports, self._squared.start, self._square_prices)
+        for column, curve in enumerate(self._curves, self._curved.start):
             cost = cost + curve(answers.reports[:, column])
         return cost
 
     def achieved(self, answers: Answers) -> Floats | None:
         return answers.reports[:, self._achieved] if self._achieved.stop > self._achieved.start else None
+
+    def transit(self, answers: Answers) -> Floats:
+        return np.maximum(answers.reports[:, self._transit], 0.0)
 
     def details(self, answers: Answers) -> Details:
         details: Details = {}
@@ -94,7 +114,7 @@ class StepSolver:
 
 
 def step_solver(case: Case, index: int, steer: Steer, fidelity: Fidelity = Fidelity.EXACT) -> StepSolver:
-    return _solver(case, case.first_alike[index], steer, fidelity if case.has_curved_plants else Fidelity.EXACT)
+    return _solver(case, case.first_alike[index], steer, fidelity if case.is_curved else Fidelity.EXACT)
 
 
 _solver = lru_cache(maxsize=4096)(StepSolver)
@@ -122,6 +142,14 @@ def typical_storage(case: Case) -> dict[str, float]:
     return {node.name: (node.floor + min(node.capacity)) / 2 for node in case.reservoir}
 
 
+def _typical_limits(case: Case, index: int) -> dict[Any, float]:
+    return {
+        (label, name): typical
+        for label, rules in operating_rules(case).items()
+        for name, typical in zip(machines.LIMITS, (1.0, rules.least, rules.most[index]), strict=True)
+    }
+
+
 def initial_storage(case: Case) -> Floats:
     return np.array([node.initial for node in case.reservoir], dtype=float)
 
@@ -133,6 +161,15 @@ def storage_limits(case: Case) -> Floats:
     return np.array(
         [[floors, [node.capacity[step] for node in case.reservoir]] for step in range(case.time.steps)], float
     )
+
+
+@compiled
+def _with_squares(reports: Floats, first: int, prices: Floats) -> Floats:
+    cost = reports[:, COST].copy()
+    for row in range(len(reports)):
+        for term in range(len(prices)):
+            cost[row] += prices[term] * reports[row, first + term] ** 2
+    return cost
 
 
 @compiled

@@ -2,33 +2,27 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, MultiBinary, Space
 from numpy.typing import ArrayLike
 
 from hydrogym.case import Case
+from hydrogym.case.operating import label_of
 from hydrogym.case.worth import by_reservoir, worth
 from hydrogym.dispatch import steering
+from hydrogym.dispatch.components.ending import end_value
 from hydrogym.dispatch.steps import Steer
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, suggest
 from hydrogym.support.jit import compiled
 
 
-class ActionMode(ABC):
-    name: str
-    steer: Steer
-
-    def __init__(self, case: Case) -> None:
-        self.size = len(case.reservoir)
-
-    def space(self) -> Box:
-        space = Box(-1.0, 1.0, (self.size,), np.float32)
-        # An agent keeps its action space, even in a file, so this tells the scorer how it was trained.
-        space.action_mode = self.name  # type: ignore[attr-defined]
-        return space
+class _Scale(ABC):
+    """Between a part of an action and the same part of a decision."""
 
     @abstractmethod
     def decode(self, action: Floats) -> Floats:
@@ -39,14 +33,10 @@ class ActionMode(ABC):
         """The inverse of `decode`."""
 
 
-class WaterValue(ActionMode):
+class _WaterValues(_Scale):
     """A price on each reservoir's stored water: nothing at -1, the typical thermal price at 0, more than any at 1."""
 
-    name = "water_value"
-    steer = staticmethod(steering.by_water_value)
-
     def __init__(self, case: Case) -> None:
-        super().__init__(case)
         values = worth(case)
         growth = max(1.25 * values.top_price / values.typical_price, 3.0) - 1
         self._rate = math.log(growth)
@@ -68,9 +58,9 @@ def _scaled_less_one(powers: Floats, unit: Floats) -> Floats:
     return powers
 
 
-class _Volume(ActionMode):
-    _least: Floats
-    _half: Floats
+class _Range(_Scale):
+    def __init__(self, least: ArrayLike, width: ArrayLike) -> None:
+        self._least, self._half = np.array(least, float), np.where(width, width, 1.0) / 2
 
     def decode(self, action: Floats) -> Floats:
         return self._least + (action + 1) * self._half
@@ -79,32 +69,18 @@ class _Volume(ActionMode):
         return (decision - self._least) / self._half - 1
 
 
-class StorageTarget(_Volume):
+def _levels(case: Case) -> _Range:
     """Each reservoir's storage at the end of the step, from empty to full."""
-
-    name = "storage_target"
-    steer = staticmethod(steering.by_storage_target)
-
-    def __init__(self, case: Case) -> None:
-        super().__init__(case)
-        self._least = np.array([node.floor for node in case.reservoir])
-        self._half = np.array([node.useful or 1.0 for node in case.reservoir]) / 2
+    return _Range([node.floor for node in case.reservoir], [node.useful for node in case.reservoir])
 
 
-class Release(_Volume):
+def _releases(case: Case) -> _Range:
     """The volume that each reservoir lets go, from none to all that its outlets take (its size, if it has none)."""
-
-    name = "release"
-    steer = staticmethod(steering.by_release)
-
-    def __init__(self, case: Case) -> None:
-        super().__init__(case)
-        steps = sorted(set(case.first_alike))
-        most = []
-        for node in case.reservoir:
-            flow_hours = max(case.time.hours[step] * _outlets(case, node.name, step) for step in steps)
-            most.append(node.units.volume_per_flow_hour * flow_hours or node.useful or 1.0)
-        self._least, self._half = np.zeros(len(most)), np.array(most) / 2
+    most = []
+    for node in case.reservoir:
+        flow_hours = max(case.time.hours[step] * _outlets(case, node.name, step) for step in set(case.first_alike))
+        most.append(node.units.volume_per_flow_hour * flow_hours or node.useful)
+    return _Range(np.zeros(len(most)), most)
 
 
 def _outlets(case: Case, node: str, step: int) -> float:
@@ -116,7 +92,97 @@ def _outlets(case: Case, node: str, step: int) -> float:
     return sum(limit for source, limit in limits if source == node)
 
 
-ACTION_MODES: dict[str, type[ActionMode]] = {each.name: each for each in (WaterValue, StorageTarget, Release)}
+class _Kind(NamedTuple):
+    scale: Callable[[Case], _Scale] | None
+    water: Steer
+    firm_set_points: bool | None = None
+
+
+ACTION_MODES = {
+    "water_value": _Kind(_WaterValues, steering.by_water_value),
+    "storage_target": _Kind(_levels, steering.by_storage_target),
+    "release": _Kind(_releases, steering.by_release),
+    "on_off": _Kind(None, steering.by_water_value),
+    "set_point": _Kind(_WaterValues, steering.by_water_value, firm_set_points=False),
+    "schedule": _Kind(_levels, steering.by_storage_target, firm_set_points=True),
+}
+
+
+class ActionMode:
+    """An action has a number for each reservoir, then one for each committed machine, and then any set-points.
+
+    A decision has the same parts in the case's units, with 1 for on and 0 for off.
+
+    Attributes:
+        steer: What the decision makes of a step's dispatch.
+        settle: The same for a second dispatch, which keeps to the storage of the first.
+    """
+
+    def __init__(self, case: Case, name: str) -> None:
+        if reason := _unsuitable(case, name):
+            raise InputError(f"the action mode {name} does not suit {case.name}: {reason}")
+        self.name, self._case = name, case
+        scale, self.steer, are_firm = ACTION_MODES[name]
+        self.settle: Steer = steering.by_storage_target
+        self._water = scale(case) if scale else None
+        self.names = [f"water:{node.name}" for node in case.reservoir if scale]
+        self.switches = slice(len(self.names), len(self.names) + len(case.committed))
+        self.names += [f"on:{label_of(machine)}" for machine in case.committed]
+        widths = [1.0] * len(case.committed)
+        if are_firm is not None:
+            self.steer, self.settle = (steering.WithSetPoints(each, are_firm) for each in (self.steer, self.settle))
+            self.names += [f"set_point:{label_of(machine)}" for machine in case.machines]
+            widths += [max(unit.max_mw) for unit in case.thermal]
+            widths += [max(map(plant.max_flow, set(case.first_alike))) for plant in case.hydro]
+        self.size, self._rest = len(self.names), _Range(np.zeros(len(widths)), widths)
+        self.is_water_alone = not widths
+
+    def space(self) -> Space:
+        space: Space = Box(-1.0, 1.0, (self.size,), np.float32) if self._water else MultiBinary(self.size)
+        # An agent keeps its action space, even in a file, so this tells the scorer how it was trained.
+        space.action_mode = self.name  # type: ignore[attr-defined]
+        return space
+
+    def decode(self, action: Floats) -> Floats:
+        """The decisions for actions that lie in the space."""
+        if not self._water:
+            return action
+        if self.is_water_alone:
+            return self._water.decode(action)
+        if not self.switches.start:
+            return self._rest.decode(action)
+        water, rest = action[..., : self.switches.start], action[..., self.switches.start :]
+        return np.concatenate((self._water.decode(water), self._rest.decode(rest)), axis=-1)
+
+    def encode(self, decision: Floats) -> Floats:
+        """The inverse of `decode`."""
+        if not self._water:
+            return decision
+        if self.is_water_alone:
+            return self._water.encode(decision)
+        if not self.switches.start:
+            return self._rest.encode(decision)
+        water, rest = decision[..., : self.switches.start], decision[..., self.switches.start :]
+        return np.concatenate((self._water.encode(water), self._rest.encode(rest)), axis=-1)
+
+    def for_dispatch(self, decision: Floats, storage: Floats) -> Floats:
+        """The inputs of `steer`. Where the action says nothing of water, that has its end value."""
+        if self._water:
+            return np.concatenate((decision[:, : self.switches.start], decision[:, self.switches.stop :]), axis=1)
+        return np.maximum(end_value(self._case, storage), 0.0) if storage.size else storage
+
+
+def suitable_modes(case: Case) -> list[str]:
+    return [name for name in ACTION_MODES if not _unsuitable(case, name)]
+
+
+def _unsuitable(case: Case, name: str) -> str | None:
+    kind = ACTION_MODES[name]
+    if not kind.scale and not case.committed:
+        return "it has nothing to switch; use water_value"
+    if kind.firm_set_points is not None and case.load_block:
+        return "one set-point cannot serve several load blocks; use water_value or storage_target"
+    return None
 
 
 def require_action_mode(name: str) -> None:
@@ -127,7 +193,7 @@ def require_action_mode(name: str) -> None:
 @lru_cache(maxsize=96)
 def action_mode(case: Case, name: str) -> ActionMode:
     require_action_mode(name)
-    return ACTION_MODES[name](case)
+    return ActionMode(case, name)
 
 
 def checked(action: ArrayLike, shape: tuple[int, ...]) -> Floats:

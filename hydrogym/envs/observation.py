@@ -8,8 +8,12 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from hydrogym.case import Case
+from hydrogym.case.operating import operating_rules
+from hydrogym.case.rivers import initial_transit
+from hydrogym.dispatch import fleet
 from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.jit import compiled
+from hydrogym.uncertainty.process import LOAD_ERROR
 from hydrogym.uncertainty.weather import weather_process
 
 CLOCK = 3
@@ -24,9 +28,23 @@ class Observation:
     storage: Floats
     """At the start of the step, by reservoir."""
     weather: Floats
-    """This step's inflows and other random figures, in the order of the environment's `weather_names`."""
+    """This step's inflows and other random figures, in the order of the environment's `weather_names`.
+
+    The load error is not seen before acting. Its entry holds what is to be expected of it, given the last step's.
+    """
     regime: Ints
     """The state of the case's Markov chain, or 0 if it has none."""
+    machines: Floats
+    """By episode and machine (the committed ones, then those with only ramps): 1 if it is on, for how many steps it
+    has been on or off, its last output in MW, and the steps of its last start's run-up."""
+    transit: Floats
+    """The flows that are on their way, by node and then by the step in which they arrive."""
+
+
+def action_masks(case: Case, step: int, machines: Floats) -> NDArray[np.bool_]:
+    """For each episode, and each committed machine in turn: whether it may be switched off, and whether on."""
+    rules = fleet.rule_table(case)[min(step, case.time.steps - 1)]
+    return fleet.choices(rules, machines, len(case.committed)).reshape(len(machines), -1)
 
 
 class FlatObservation:
@@ -55,18 +73,83 @@ class FlatObservation:
         angles = 2 * np.pi * np.array(time.phases)[steps]
         self._scales[:, 0, -CLOCK:] = np.column_stack([np.linspace(-1, 1, len(steps)), np.sin(angles), np.cos(angles)])
 
+        self._short_term = _ShortTerm(case) if case.is_short_term else None
+        self.names += self._short_term.names if self._short_term else []
+
     def space(self) -> Box:
         return Box(-1.0, 1.0, (len(self.names),), np.float32)
 
     def __call__(self, observation: Observation) -> NDArray[np.float32]:
         flat = np.empty((len(observation.storage), len(self.names)), np.float32)
         _fill(flat, observation.storage, observation.weather, observation.regime, self._scales[observation.step])
+        if self._short_term:
+            self._short_term.fill(flat, observation)
         return flat
+
+
+class _ShortTerm:
+    """The entries that follow the clock in a short-term case."""
+
+    def __init__(self, case: Case) -> None:
+        self.names, shown = ["demand"], []
+        for index, rules in enumerate(operating_rules(case).values()):
+            machine, longest_run_up = rules.machine, max(start.run_up for start in rules.starts)
+            fields = (
+                ("on", fleet.ON, machine.is_committed * 1.0),
+                ("duration", fleet.AGE, rules.longest_memory * (rules.longest_memory > 1)),
+                ("output", fleet.MW, max(rules.most) * machine.is_ramped),
+                ("run_up", fleet.RUN_UP, longest_run_up),
+            )
+            self.names += [f"{name}:{rules.label}" for name, _, most in fields if most]
+            shown += [(index, field, most) for _, field, most in fields if most]
+        self._shown = np.array(shown, float).reshape(-1, 3)
+        self.names += [f"transit-{ahead}:{node}" for node, ahead in initial_transit(case)]
+        self._usual_flows = np.array(
+            [
+                sum(plant.max_flow(0) for plant in case.hydro if plant.releases_to == to) or 1.0
+                for to, _ in initial_transit(case)
+            ]
+        )
+        demand = np.array(
+            [sum(case.total_demand(min(step, case.time.steps - 1))) for step in range(case.time.steps + 1)]
+        )
+        self._demand = demand / (demand.max() or 1.0)
+        self._error = weather_process(case).entries.index(LOAD_ERROR) if case.load_error else -1
+
+    def fill(self, flat: np.ndarray, seen: Observation) -> None:
+        demand = self._demand[seen.step]
+        _fill_short_term(
+            flat, demand, seen.weather, self._error, seen.machines, self._shown, seen.transit, self._usual_flows
+        )
+
+
+@compiled
+def _fill_short_term(
+    flat: np.ndarray,
+    demand: float,
+    weather: Floats,
+    error: int,
+    machines: Floats,
+    shown: Floats,
+    transit: Floats,
+    usual: Floats,
+) -> None:
+    first = flat.shape[1] - len(usual) - len(shown)
+    for row in range(len(flat)):
+        expected = demand * (1 + weather[row, error]) if error >= 0 else demand
+        flat[row, first - 1] = min(max(2 * expected - 1.4, -1.0), 1.0)
+        for column in range(len(shown)):
+            share = machines[row, int(shown[column, 0]), int(shown[column, 1])] / shown[column, 2]
+            flat[row, first + column] = 2 * min(share, 1.0) - 1
+        for column in range(len(usual)):
+            flat[row, first + len(shown) + column] = (transit[row, column] - usual[column]) / (
+                transit[row, column] + usual[column]
+            )
 
 
 @compiled
 def _fill(flat: np.ndarray, storage: Floats, weather: Floats, regime: Ints, scales: Floats) -> None:
-    stored, known, width = storage.shape[1], storage.shape[1] + weather.shape[1], flat.shape[1]
+    stored, known, width = storage.shape[1], storage.shape[1] + weather.shape[1], scales.shape[1]
     for row in range(len(flat)):
         for column in range(stored):
             flat[row, column] = (storage[row, column] - scales[0, column]) / scales[1, column] - 1

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hydrogym.case.operating import operating_rules
+from hydrogym.dispatch.fleet import MW
 from hydrogym.envs.simulator import Simulator
 from hydrogym.support.arrays import Floats
 from hydrogym.support.drawing import literal, new_figure, pixels
@@ -33,6 +35,8 @@ def as_text(simulator: Simulator, row: int) -> str:
         inflow = sum(weight * weather.get(("inflow", site), 0.0) for site, weight in node.sites.items())
         bar = "#" * round(BAR * share)
         lines.append(f"{node.name:<{width}} [{bar:.<{BAR}}] {share:4.0%}  inflow {inflow:,.1f} {node.units.flow}")
+    for rules, (on, age, mw, _) in zip(operating_rules(case).values(), simulator.fleet[row], strict=True):
+        lines.append(f"{rules.machine.name}: {f'{mw:,.1f} MW, on' if on else 'off'} for {age * case.time.hours[0]:g} h")
     if simulator.costs:
         total = sum(cost[row] * discount for cost, discount in zip(simulator.costs, case.time.discounts, strict=False))
         lines.append(f"cost of the last step {simulator.costs[-1][row]:,.0f}; discounted so far {total:,.0f}")
@@ -43,6 +47,11 @@ def as_image(simulator: Simulator, row: int) -> np.ndarray:
     case = simulator.case
     figure = new_figure(6.4, 4.8)
     storage, cost = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    if case.committed and not case.reservoir:
+        now = storage.inset_axes((0, 0, 1, 1))
+        now.bar([literal(each.name) for each in case.committed], simulator.fleet[row, : len(case.committed), MW])
+        now.set(ylabel="output (MW)")
+        storage.set_axis_off()
     lines = storage.plot(100 * _fill(simulator, row), marker="o", markevery=[-1], clip_on=False)
     storage.set(title=literal(_title(simulator)), ylabel="storage (%)", ylim=(0, 100), xlim=(0, case.time.steps))
     if 0 < len(lines) <= MOST_IN_LEGEND:

@@ -25,13 +25,13 @@ class Policy(Protocol):
 
 @dataclass
 class Replay:
-    """Plays a schedule: the storage at the end of each step, by episode."""
+    """Plays decisions that are given by step and episode."""
 
-    storage: Floats
-    action_mode = "storage_target"
+    decisions: Floats
+    action_mode: str = "storage_target"
 
     def act(self, observation: Observation) -> Floats:
-        return self.storage[observation.step]
+        return self.decisions[observation.step]
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class Rollout:
     details: list[Details]
     """By step, if they were asked for."""
     seconds_deciding: float
+    corrections: Floats
+    """What was done less what was decided, by step, episode and part of the decision; kept only with the details."""
 
     @property
     def total(self) -> Floats:
@@ -71,12 +73,14 @@ def rollout(
 ) -> Rollout:
     simulator = Simulator(case, policy.action_mode, paths, relaxed)
     shape = (paths.weather.shape[1], action_mode(case, policy.action_mode).size)
-    transitions, seconds = [], 0.0
+    transitions, corrections, seconds = [], [], 0.0
     while not simulator.finished:
         observation, started = simulator.observe(), time.perf_counter()
         decision = policy.act(observation)
         seconds += time.perf_counter() - started
-        transitions.append(simulator.advance(checked(decision, shape), details))
+        transitions.append(done := simulator.advance(decision := checked(decision, shape), details))
+        if details:
+            corrections.append(0 * decision if done.achieved is None else done.achieved - decision)
         if on_step:
             on_step(simulator.step)
     return Rollout(
@@ -88,4 +92,5 @@ def rollout(
         np.array([each.spill_mwh for each in transitions]),
         [each.details for each in transitions if each.details is not None],
         seconds,
+        np.array(corrections),
     )

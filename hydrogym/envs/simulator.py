@@ -6,15 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogym.case import Case
-from hydrogym.dispatch import steps
+from hydrogym.case.operating import label_of
+from hydrogym.case.rivers import initial_transit
+from hydrogym.dispatch import fleet, steps
 from hydrogym.dispatch.components.ending import end_cost
-from hydrogym.dispatch.steering import by_storage_target
 from hydrogym.dispatch.step import Details, Fidelity
 from hydrogym.envs.actions import action_mode
 from hydrogym.envs.observation import Observation
 from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.jit import compiled
 from hydrogym.uncertainty.paths import Paths
+from hydrogym.uncertainty.process import LOAD_ERROR
+from hydrogym.uncertainty.weather import weather_process
+
+NEWTON_STEPS = 3
+"""Dispatches that settle the losses. Each squares the error of the last."""
 
 
 class Transition(NamedTuple):
@@ -34,14 +40,22 @@ class Simulator:
 
     def __init__(self, case: Case, mode: str, paths: Paths, relaxed: bool = False) -> None:
         self.case, self.mode, self.paths = case, mode, paths
-        self._steer = action_mode(case, mode).steer
+        self._actions = action_mode(case, mode)
         self._fidelity = Fidelity.RELAXED if relaxed else Fidelity.EXACT
-        self._settles = not relaxed and any(plant.flow_curve for plant in case.hydro)
+        self._settlings = 0 if relaxed else NEWTON_STEPS if case.loss else any(each.is_curved for each in case.hydro)
+        self._is_plain = not case.has_memory and self._actions.is_water_alone
+        self._error = weather_process(case).entries.index(LOAD_ERROR) if case.load_error else None
         self._last = case.time.steps - 1
         self.step = 0
         self.storage = [np.tile(steps.initial_storage(case), (paths.weather.shape[1], 1))]
         """At the start of each step so far."""
         self.costs: list[Floats] = []
+        self.fleet = fleet.initial_state(case, paths.weather.shape[1])
+        self.transit = np.tile(np.array([*initial_transit(case).values()]), (paths.weather.shape[1], 1))
+        self._rules, self._switches = (
+            fleet.rule_table(case),
+            (self._actions.switches.start, self._actions.switches.stop),
+        )
 
     @property
     def finished(self) -> bool:
@@ -50,28 +64,48 @@ class Simulator:
     def observe(self) -> Observation:
         """What is known now. The arrays are copies, so that a policy can reach neither the future nor the state."""
         now = min(self.step, self._last)
-        return Observation(
-            self.step, self.storage[-1].copy(), self.paths.weather[now].copy(), self.paths.regime[now].copy()
-        )
+        weather = self.paths.weather[now].copy()
+        if self._error is not None and (law := self.case.load_error):
+            weather[:, self._error] = law.persistence * self.paths.weather[now - 1, :, self._error] if now else 0.0
+        # Empty arrays need no copy.
+        state, transit = (self.fleet, self.transit) if self._is_plain else (self.fleet.copy(), self.transit.copy())
+        return Observation(self.step, self.storage[-1].copy(), weather, self.paths.regime[now].copy(), state, transit)
 
     def advance(self, decision: Floats, details: bool = False) -> Transition:
         """Dispatch one step at least cost under the decisions, which are in the case's units."""
-        case, step, before = self.case, self.step, self.storage[-1]
-        solver = steps.step_solver(case, step, self._steer, self._fidelity)
-        answers = solver.solve(_joined(before, self.paths.weather[step], decision), details=details or self._settles)
+        case, step, before, actions = self.case, self.step, self.storage[-1], self._actions
+        given, steering = self.paths.weather[step], decision
+        if not self._is_plain:
+            wishes = np.ascontiguousarray(decision[:, actions.switches])
+            state, limits, switching = fleet.switch(self._rules[step], self.fleet, wishes)
+            given = np.concatenate((given, self.transit, limits), axis=1)
+            steering = actions.for_dispatch(decision, before)
+        solver = steps.step_solver(case, step, actions.steer, self._fidelity)
+        answers = solver.solve(_joined(before, given, steering), details=details or self._settlings > 0)
         storage, achieved = solver.storage(answers), solver.achieved(answers)
-        if self._settles:
-            first, solver = solver.details(answers), steps.step_solver(case, step, by_storage_target, Fidelity.SETTLED)
-            answers = solver.solve(_joined(before, self.paths.weather[step], storage), first, details=details)
+        for later in reversed(range(self._settlings)):
+            first, solver = solver.details(answers), steps.step_solver(case, step, actions.settle, Fidelity.SETTLED)
+            kept = np.concatenate((storage, steering[:, storage.shape[1] :]), axis=1)
+            answers = solver.solve(_joined(before, given, kept), first, details=details or later > 0)
             storage = solver.storage(answers)
-        cost = solver.cost(answers)
+        cost, told = solver.cost(answers), solver.details(answers) if details else None
+        if not self._is_plain:
+            fleet.record_output(state, answers.reports, solver.outputs.start)
+            if told is not None and case.committed:
+                slowing = 1.0 * fleet.winding_down(self._rules[step], self.fleet, state, wishes)
+                for quantity, values in (("on", state[:, :, fleet.ON]), ("winding_down", slowing)):
+                    told[quantity] = {label_of(each): values[:, [index]] for index, each in enumerate(case.committed)}
+            self.fleet, cost = state, cost + switching
+            self.transit = solver.transit(answers) if self.transit.size else self.transit
+            achieved = _with_switches(
+                decision, decision[:, :0] if achieved is None else achieved, state, *self._switches
+            )
         if step == self._last:
-            cost = cost + end_cost(case, storage)
+            cost = cost + end_cost(case, storage, self.transit)
         self.step += 1
         self.storage.append(storage)
         self.costs.append(cost.copy())
-        unserved, spill = answers.reports[:, steps.UNSERVED], answers.reports[:, steps.SPILL]
-        return Transition(cost, unserved, spill, achieved, solver.details(answers) if details else None)
+        return Transition(cost, answers.reports[:, steps.UNSERVED], answers.reports[:, steps.SPILL], achieved, told)
 
     def take(self, episodes: Ints) -> "Simulator":
         """Some of the episodes, as a batch of their own."""
@@ -79,6 +113,7 @@ class Simulator:
         part.paths = self.paths.take(episodes)
         part.storage = [each[episodes] for each in self.storage]
         part.costs = [each[episodes] for each in self.costs]
+        part.fleet, part.transit = self.fleet[episodes], self.transit[episodes]
         return part
 
 
@@ -94,3 +129,16 @@ def _joined(storage: Floats, weather: Floats, decision: Floats) -> Floats:
         for column in range(known, inputs.shape[1]):
             inputs[row, column] = decision[row, column - known]
     return inputs
+
+
+@compiled
+def _with_switches(decision: Floats, dispatched: Floats, state: Floats, first: int, end: int) -> Floats:
+    """What became of a whole decision, from what the dispatch and the machines made of their parts."""
+    achieved = decision.copy()
+    for row in range(len(decision)):
+        for column in range(dispatched.shape[1]):
+            achieved[row, column if column < first else column + end - first] = dispatched[row, column]
+        for column in range(first, end):
+            if (decision[row, column] > 0.5) != (state[row, column - first, fleet.ON] > 0):
+                achieved[row, column] = state[row, column - first, fleet.ON]
+    return achieved

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hydrogym.case import CaseSource
 from hydrogym.case.records import RecordSource
 from hydrogym.envs.actions import checked
-from hydrogym.envs.observation import Observation
+from hydrogym.envs.observation import Observation, action_masks
 from hydrogym.envs.simulator import Simulator
 from hydrogym.envs.task import RENDER_MODES, Task, first_episode
 from hydrogym.uncertainty.splits import require_seed
@@ -58,6 +58,9 @@ class HydrothermalEnv(Task, gym.Env):
     def observe(self) -> Observation:
         """The observation by name and in the case's units, as a batch of one, which a baseline's `act` takes."""
         return self._running().observe()
+
+    def _masks(self) -> np.ndarray:
+        return action_masks(self.case, self._running().step, self._running().fleet)[0]
 
     def render(self) -> Any:
         return self._render(self._running(), 0)

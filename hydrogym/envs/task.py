@@ -1,6 +1,6 @@
 """What the single and the batched environment have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from hydrogym.envs.observation import flat_observation
 from hydrogym.envs.simulator import Simulator
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.jit import compiled
 from hydrogym.uncertainty.splits import draw_paths, require_split
 
 RENDER_MODES = ["rgb_array", "ansi"]
@@ -26,6 +27,7 @@ class Task:
     Attributes:
         case: The system.
         observation_names: What each number of an observation is.
+        action_names: Likewise of an action.
         weather_names: What each column of `observe().weather` is.
         reward_scale: The money that one unit of reward stands for. An episode's cost is `-reward_scale * return`.
     """
@@ -48,11 +50,22 @@ class Task:
         self._actions = actions.action_mode(self.case, action_mode)
         self._flatten = flat_observation(self.case)
         self.observation_names, self.weather_names = list(self._flatten.names), list(self._flatten.weather_names)
+        self.action_names = list(self._actions.names)
         self.reward_scale = worth(self.case).typical_step_cost
 
     def to_action(self, decision: ArrayLike) -> Floats:
         """The action for a decision in the case's units, such as a baseline's `act` gives."""
         return self._actions.encode(np.asarray(decision, dtype=float))
+
+    @property
+    def action_masks(self) -> Callable[[], np.ndarray]:
+        """A method that gives two flags for each committed machine: whether it may be switched off, and whether on."""
+        if not self.case.committed:  # Libraries look for the attribute to tell whether there are masks.
+            raise AttributeError(f"{self.case.name} has nothing to switch, so it has no action_masks")
+        return self._masks
+
+    def _masks(self) -> np.ndarray:
+        raise NotImplementedError
 
     def _start(self, seeds: ArrayLike, episodes: ArrayLike) -> Simulator:
         return Simulator(self.case, self.action_mode, draw_paths(self.case, self.split, seeds, episodes, self._record))
@@ -63,19 +76,28 @@ class Task:
             raise ResetNeeded("the episode is over; call reset()")
         discount = self.case.time.discounts[simulator.step]
         legal = actions.clipped(action)
-        done = simulator.advance(self._actions.decode(legal))
+        decision = self._actions.decode(legal)
+        done = simulator.advance(decision)
+        if done.achieved is not None:
+            legal = _where_changed(legal, decision, done.achieved, self._actions.encode(done.achieved))
         discounted = done.cost * discount
         return discounted / -self.reward_scale, {
             "cost": done.cost,
             "discounted_cost": discounted,
             "unserved_mwh": done.unserved_mwh,
             "spill_mwh": done.spill_mwh,
-            "correction": (legal if done.achieved is None else self._actions.encode(done.achieved)) - action,
+            "correction": legal - action,
         }
 
     def _render(self, simulator: Simulator, row: int) -> Any:
         draw = {"ansi": rendering.as_text, "rgb_array": rendering.as_image}
         return draw[self.render_mode](simulator, row) if self.render_mode else None
+
+
+@compiled
+def _where_changed(action: Floats, decision: Floats, achieved: Floats, as_action: Floats) -> Floats:
+    """What was done, as an action. Whatever was granted is left as it was, without the rounding of a round trip."""
+    return np.where(achieved == decision, action, as_action)
 
 
 def first_episode(options: Mapping[str, Any] | None, others: tuple[str, ...] = ()) -> int | None:

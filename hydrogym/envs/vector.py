@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hydrogym.case import CaseSource
 from hydrogym.case.records import RecordSource
 from hydrogym.envs.actions import checked
-from hydrogym.envs.observation import Observation
+from hydrogym.envs.observation import Observation, action_masks
 from hydrogym.envs.simulator import Simulator
 from hydrogym.envs.task import RENDER_MODES, Task, first_episode
 from hydrogym.support.arrays import Ints
@@ -135,6 +135,12 @@ class HydrothermalVectorEnv(Task, VectorEnv):
         if len(self._running()) > 1:
             raise InputError("observe() needs all environments at the same step; reset them together")
         return self._cohorts[0][1].observe()
+
+    def _masks(self) -> np.ndarray:
+        masks = np.empty((self.num_envs, 2 * len(self.case.committed)), bool)
+        for rows, simulator in self._running():
+            masks[rows] = action_masks(self.case, simulator.step, simulator.fleet)
+        return masks
 
     def render(self) -> tuple[Any, ...]:
         frames = {row: self._render(each, at) for rows, each in self._running() for at, row in enumerate(rows)}

@@ -119,7 +119,7 @@ def _rationing(case: Case, index: int) -> Engine:
     process, model = weather_process(case), pyo.ConcreteModel()
     weather = new_inputs(model, "weather", dict(zip(process.entries, process.mean[index].tolist(), strict=True)))
     wanted = new_inputs(model, "wanted", {unit.name: unit.max_mw[index] / 2 for unit in _gas_units(case)})
-    step, not_made = Step(model, case, index, {}, weather, Fidelity.EXACT), 0.0
+    step, not_made = Step(model, case, index, {}, weather, Fidelity.EXACT, {}, False), 0.0
     # A plant's claim is the price of a blackout, or if it has a backup fuel, what that costs more.
     blackout = min((tier.cost_per_mwh for area in case.area for tier in area.tiers), default=step.worth.top_price)
     for unit in _gas_units(case):

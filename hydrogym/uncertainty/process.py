@@ -11,6 +11,7 @@ from hydrogym.support.arrays import Floats, Ints
 
 Entry = tuple[str, str]
 """What one number of the weather is: a quantity and a component, such as ("inflow", "upper")."""
+LOAD_ERROR = ("load_error", "all")
 
 
 class Outcomes(NamedTuple):

@@ -1,5 +1,7 @@
 """The families of paths: three from the case's own process, and three that test a policy outside it."""
 
+from itertools import accumulate
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
@@ -11,6 +13,7 @@ from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.errors import InputError, suggest
 from hydrogym.uncertainty import draws
 from hydrogym.uncertainty.paths import Paths, follow
+from hydrogym.uncertainty.process import LOAD_ERROR
 from hydrogym.uncertainty.recursions import lag_entry, recursion
 from hydrogym.uncertainty.weather import failure_rates, weather_process
 
@@ -25,7 +28,11 @@ def require_split(case: Case, split: str, record: Record | None = None) -> None:
         raise InputError(f"unknown split {split!r}: {suggest(str(split), SPLITS)}")
     if (split == "historical") != (record is not None):
         raise InputError("the historical split and a record go together; give both (--split historical --record FILE)")
-    if split == "continuous" and not isinstance(case.inflow, NoisyInflow) and not failure_rates(case):
+    if (
+        split == "continuous"
+        and not isinstance(case.inflow, NoisyInflow)
+        and not (failure_rates(case) or case.load_error)
+    ):
         raise InputError(f"{case.name} lists all its outcomes, so it has no continuous split; use test")
     if split in ("dry", "historical") and not case.inflow:
         raise InputError(f"{case.name} has no inflow, so it has no {split} split; use test")
@@ -78,6 +85,11 @@ def _unsample(case: Case, paths: Paths, keys: draws.Keys) -> None:
             outcomes = law.outcomes(step, ndtri(draws.uniform(keys[:, None], step, np.arange(len(law.sites)))))
             own[step] = outcomes.offset + outcomes.gain * np.einsum("ne,de->nd", own[step - 1], outcomes.memory)
     steps, entries = np.arange(case.time.steps)[:, None], weather_process(case).entries
+    if error := case.load_error:
+        normals = ndtri(draws.uniform(keys, steps, draws.label("load error")))
+        normals[1:] *= np.sqrt(1 - error.persistence**2)
+        errors = accumulate(error.spread * normals, lambda last, noise: error.persistence * last + noise)
+        paths.weather[:, :, entries.index(LOAD_ERROR)] = list(errors)
     for entry, rate in failure_rates(case).items():
         paths.weather[:, :, entries.index(entry)] = draws.uniform(keys, steps, entries.index(entry)) > rate
 

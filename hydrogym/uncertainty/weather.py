@@ -7,12 +7,14 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from hydrogym.case import Case
+from hydrogym.case.grid import LoadError
 from hydrogym.case.inflow import MAX_OUTCOMES
+from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError
 from hydrogym.uncertainty import draws
 from hydrogym.uncertainty.inflow import inflow_process
 from hydrogym.uncertainty.prices import price_process
-from hydrogym.uncertainty.process import Entry, Outcomes, Process, independent
+from hydrogym.uncertainty.process import LOAD_ERROR, Entry, Outcomes, Process, independent
 
 MOST_REGIMES = 200
 MOST_ENUMERATED = 256
@@ -27,11 +29,12 @@ def weather_process(case: Case) -> Process:
         inflow_process(case.inflow, case.time),
         *(price_process(each, case.time.steps) for each in case.price_index),
     ]
+    parts += [_load_error(case.load_error, case.time.steps)] if case.load_error else []
     regimes = math.prod(part.regimes for part in parts)
     outcomes = math.prod(max(len(step.regime) for step in part.steps) for part in parts)
     if regimes > MOST_REGIMES or outcomes > MAX_OUTCOMES:
         raise InputError(
-            f"{case.name}: the inflow and the price indices make {regimes:,} regimes and {outcomes:,} outcomes a step; "
+            f"{case.name}: its random models together make {regimes:,} regimes and {outcomes:,} outcomes a step; "
             f"use fewer states or outcomes (at most {MOST_REGIMES} and {MAX_OUTCOMES:,})"
         )
     process = reduce(_product, parts)
@@ -40,6 +43,20 @@ def weather_process(case: Case) -> Process:
         steps = (_with_failures(each, failing, step) for step, each in enumerate(process.steps))
         return Process((*process.entries, *rates), tuple(steps))
     return process
+
+
+def _load_error(law: LoadError, steps: int) -> Process:
+    noise = law.spread * draws.normal_outcomes(np.eye(1), law.outcomes, 0) if law.spread else np.zeros((1, 1))
+    later = independent(math.sqrt(1 - law.persistence**2) * noise)._replace(memory=np.array([[law.persistence]]))
+    return Process((LOAD_ERROR,), (independent(noise), *[later] * (steps - 1)))
+
+
+def forecast_spread(case: Case, step: int) -> Floats:
+    """The standard deviation in MW of the demand in this step and each later one, as foreseen before this one."""
+    demand = np.array([max(case.total_demand(each)) for each in range(step, case.time.steps)])
+    law = case.load_error or LoadError(spread=0.0)
+    remembered = law.persistence ** (2 * np.arange(1, len(demand) + 1)) if step else 0.0
+    return demand * law.spread * np.sqrt(1 - remembered)
 
 
 def failure_rates(case: Case) -> dict[Entry, float]:

@@ -6,7 +6,7 @@ model that it checks.
 
 import numpy as np
 
-from hydrogym.benchmarks.audit import gas, power, water
+from hydrogym.benchmarks.audit import gas, grid, machines, power, water
 from hydrogym.benchmarks.audit.ledger import Ledger, Transcript
 from hydrogym.case import Case
 
@@ -17,10 +17,14 @@ CHECKS = (
     power.thermal,
     power.markets,
     power.lines,
+    grid.power_flow,
     water.plants,
     water.works,
     water.irrigation,
     water.nodes,
+    grid.security,
+    grid.losses,
+    water.future_cost,
     gas.network,
     power.areas,
 )
@@ -31,8 +35,13 @@ def audit(case: Case, record: Transcript) -> list[str]:
     faults: list[str] = []
     if np.any(record.storage[0] != [node.initial for node in case.reservoir]):
         faults.append("the episodes do not start from the initial storage")
+    histories = {
+        (type(each), each.name): machines.History(each, record.cost.shape[1])
+        for each in case.machines
+        if each.has_memory
+    }
     for step in range(case.time.steps):
-        ledger = Ledger(case, record, step)
+        ledger = Ledger(case, record, step, histories)
         for check in CHECKS:
             check(ledger)
         size = sum(np.abs(each) for each in ledger.money) + ledger.worth.typical_step_cost

@@ -3,10 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hydrogym.case import Case
+from hydrogym.case.machines import Machine
+from hydrogym.case.power import Area
 from hydrogym.case.worth import worth
 from hydrogym.support.arrays import Floats
 
@@ -29,7 +32,8 @@ class Transcript:
 class Ledger:
     """Rates are by episode and load block. One that holds for the whole step has a single column."""
 
-    def __init__(self, case: Case, record: Transcript, step: int) -> None:
+    def __init__(self, case: Case, record: Transcript, step: int, histories: Mapping[tuple[type, str], Any]) -> None:
+        self.histories = histories
         self.case, self.record, self.step, self.worth = case, record, step, worth(case)
         self.did = record.details[step]
         shares = np.array([block.share[step] for block in case.load_block] or [1.0])
@@ -39,7 +43,10 @@ class Ledger:
         self.supply: dict[str, list[Floats]] = defaultdict(list)
         self.flows: dict[str, list[Floats]] = defaultdict(list)
         self.river: dict[str, list[Floats]] = defaultdict(list)
+        self.in_transit: dict[str, list[Floats]] = defaultdict(list)
         self.gas: dict[str, list[Floats]] = defaultdict(list)
+        self.machines: list[tuple[Machine, Floats, Amount]] = []
+        """Each machine, its output, and the most that it could have given."""
         self.money: list[Floats] = []
         self.power_size = (
             max([area.demand_mw[step] for area in case.area] + [each.max_output(step) for each in case.hydro]) or 1.0
@@ -55,6 +62,15 @@ class Ledger:
 
     def over_hours(self, rate: Amount) -> Floats:
         return ((self.zero + rate) * self.hours).sum(axis=1)
+
+    def forecast(self, area: Area) -> Floats:
+        factors = [block.demand_factor[self.step] for block in self.case.load_block] or [1.0]
+        return self.zero + area.demand_mw[self.step] * np.array(
+            area.demand_factors[self.step] if area.demand_factors else factors
+        )
+
+    def demand(self, area: Area) -> Floats:
+        return self.forecast(area) * (1 + self.weather("load_error", "all", 0.0))
 
     def weather(self, quantity: str, name: str | None, default: float) -> Amount:
         values = self.record.weather.get((quantity, name or ""))

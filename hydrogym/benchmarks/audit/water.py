@@ -1,18 +1,36 @@
 """The audit of the water side."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from hydrogym.benchmarks.audit.ledger import Amount, Ledger
 from hydrogym.case.water import Junction, Node, Reservoir
+from hydrogym.case.waterways import Hydro, Irrigation
 from hydrogym.support.arrays import Floats
 
 HM3_PER_M3S_HOUR = 3600 / 1e6
+Flow = Callable[[int], Floats]
+"""By step."""
 
 
-def _route(books: Ledger, source: str, to: str | None, flow: Floats, arriving_share: float = 1.0) -> None:
-    books.flows[source].append(-flow)
-    if to is not None:
-        books.flows[to].append(arriving_share * flow)
+def _recorded(books: Ledger, quantity: str, name: str) -> Flow:
+    return lambda step: books.record.details[step][quantity][name]
+
+
+def _route(books: Ledger, source: str, to: str | None, flow: Flow, hours: float, arriving_share: float = 1.0) -> None:
+    """What arrives in this step is what left in the stretch of time that lies `hours` earlier."""
+    books.flows[source].append(-flow(books.step))
+    if to is None:
+        return
+    lag = hours / books.case.time.hours[0]
+    for step in range(max(books.step - math.ceil(lag), 0), books.step + 1):
+        overlap = max(1 - abs(books.step - step - lag), 0.0)
+        books.flows[to].append(arriving_share * overlap * flow(step))
+        if books.step == books.case.time.steps - 1:
+            still_out = min(max(lag - (books.step - step), 0.0), 1.0)
+            books.in_transit[to].append(arriving_share * still_out * flow(step))
 
 
 def _along(curve: tuple[tuple[float, float], ...], x: Amount) -> Floats:
@@ -20,7 +38,6 @@ def _along(curve: tuple[tuple[float, float], ...], x: Amount) -> Floats:
 
 
 def plants(books: Ledger) -> None:
-    before = dict(zip((node.name for node in books.case.reservoir), books.record.storage[books.step].T, strict=True))
     for plant in books.case.hydro:
         flow = books.did["turbine_flow"][plant.name]
         most_mw = plant.max_mw[books.step] if plant.max_mw else np.inf
@@ -28,18 +45,38 @@ def plants(books: Ledger) -> None:
             plant.max_flow_m3s[books.step] if plant.max_flow_m3s else np.inf,
             plant.flow_curve[-1][0] if plant.flow_curve else np.inf,
         )
-        mw = _along(plant.flow_curve, flow) if plant.flow_curve else flow * (plant.mw_per_m3s or 1.0)
-        if plant.head_curve:
-            mw = mw * _along(plant.head_curve, before[plant.source])[:, None] / plant.head_curve[-1][1]
-        if plant.flow_curve:
-            mw = np.minimum(mw, most_mw)
-        if plant.flow_curve or plant.head_curve:
+        mw = books.did["hydro_mw"][plant.name] if plant.discharge_m3s else _output(books, plant, flow, most_mw)
+        if not plant.is_linear:
             books.equal(f"the stated output of {plant.name}", books.did["hydro_mw"][plant.name], mw, books.power_size)
-        books.within(f"the output of {plant.name}", mw, 0, most_mw, books.power_size)
-        books.within(f"the flow of {plant.name}", flow, 0, most_flow, books.power_size / plant.mw_per_flow)
+        on, low, high = 1.0, plant.must_run_mw[books.step], plant.max_output(books.step)
+        if plant.has_memory:
+            on, low, high = books.histories[Hydro, plant.name].advance(books, f"hydro:{plant.name}", mw, True)
+        flow_size = books.power_size / plant.mw_per_flow
+        if plant.discharge_m3s:
+            idle, linear, square = plant.discharge_m3s
+            books.equal(f"the discharge of {plant.name}", flow, idle * on + linear * mw + square * mw**2, flow_size)
+        books.within(f"the output of {plant.name}", mw, 0, np.minimum(most_mw, high), books.power_size)
+        books.within(f"the flow of {plant.name}", flow, 0, np.where(on, most_flow, 0.0), flow_size)
+        missed = np.maximum(low - mw, 0)
+        books.money.append(books.over_hours(books.worth.missed_run_price * missed + plant.no_load_cost_per_hour * on))
+        books.machines.append((plant, mw, high))
         books.supply[plant.area].append(mw)
         books.river[plant.source].append(flow)
-        _route(books, plant.source, plant.releases_to, flow)
+        _route(books, plant.source, plant.releases_to, _recorded(books, "turbine_flow", plant.name), plant.travel_hours)
+
+
+def _output(books: Ledger, plant: Hydro, flow: Floats, most_mw: float) -> Floats:
+    names = [node.name for node in books.case.reservoir]
+    before, after = books.record.storage[books.step : books.step + 2]
+    if curve := plant.output_polynomial:
+        v = after[:, [names.index(plant.source)]]
+        mw = (curve.vv * v + curve.vq * flow + curve.v) * v + (curve.qq * flow + curve.q) * flow + curve.constant
+        books.money.append(books.worth.missed_run_price * books.over_hours(np.maximum(-mw, 0)))
+        return np.clip(mw, 0, most_mw)
+    mw = _along(plant.flow_curve, flow) if plant.flow_curve else flow * (plant.mw_per_m3s or 1.0)
+    if plant.head_curve:
+        mw = mw * _along(plant.head_curve, before[:, [names.index(plant.source)]]) / plant.head_curve[-1][1]
+    return np.minimum(mw, most_mw) if plant.flow_curve else mw
 
 
 def works(books: Ledger) -> None:
@@ -47,12 +84,13 @@ def works(books: Ledger) -> None:
         flow = books.did["pump_flow"][pump.name]
         books.within(f"the flow of {pump.name}", flow, 0, pump.max_flow_m3s[books.step], 1 + np.abs(flow))
         books.supply[pump.area].append(-pump.mw_per_m3s * flow)
-        _route(books, pump.source, pump.releases_to, flow)
+        _route(books, pump.source, pump.releases_to, _recorded(books, "pump_flow", pump.name), pump.travel_hours)
     for canal in books.case.canal:
         flow, limit = books.did["canal_flow"][canal.name], canal.max_flow_m3s
         books.within(f"the flow of {canal.name}", flow, 0, limit[books.step] if limit else np.inf, 1 + np.abs(flow))
         books.money.append(canal.cost_per_hm3 * HM3_PER_M3S_HOUR * books.over_hours(flow))
-        _route(books, canal.source, canal.releases_to, flow, 1 - canal.loss_share)
+        sent = _recorded(books, "canal_flow", canal.name)
+        _route(books, canal.source, canal.releases_to, sent, canal.travel_hours, 1 - canal.loss_share)
 
 
 def irrigation(books: Ledger) -> None:
@@ -61,17 +99,27 @@ def irrigation(books: Ledger) -> None:
         books.within(f"the deficit of {use.name}", lacking, 0, demand, 1 + demand)
         volume, scale = HM3_PER_M3S_HOUR * books.over_hours(lacking), use.deficit_scale_hm3
         books.money.append(use.deficit_cost_per_hm3 * (scale * (np.exp(volume / scale) - 1) if scale else volume))
-        _route(books, use.source, use.releases_to, demand - lacking, use.return_share)
+        _route(books, use.source, use.releases_to, _delivered(books, use), use.travel_hours, use.return_share)
+
+
+def _delivered(books: Ledger, use: Irrigation) -> Flow:
+    return lambda step: use.demand_m3s[step] - books.record.details[step]["irrigation_deficit_flow"][use.name]
 
 
 def nodes(books: Ledger) -> None:
     for node in books.case.nodes:
-        _route(books, node.name, node.spills_to, books.did["spill_flow"][node.name])
-    withdrawn, lacked = books.over_hours(0.0), []
+        _route(books, node.name, node.spills_to, _recorded(books, "spill_flow", node.name), node.spill_travel_hours)
+    idling = sum(plant.discharge_m3s[0] for plant in books.case.hydro if plant.discharge_m3s)
+    withdrawn, lacked = HM3_PER_M3S_HOUR * books.over_hours(idling), []
     for index, node in enumerate(books.case.nodes):
         inflow = books.zero + sum(share * books.weather("inflow", site, 0.0) for site, share in node.sites.items())
         lacking = books.did["shortfall_flow"][node.name]
-        flows = [inflow, lacking, *books.flows[node.name]]
+        flows = [
+            inflow,
+            lacking,
+            books.zero + sum(node.in_transit_m3s[books.step : books.step + 1]),
+            *books.flows[node.name],
+        ]
         size = sum(_volume(books, node, np.abs(each)) for each in flows) + _volume(books, node, 1.0)
         evaporated = 0.0 * size
         if isinstance(node, Reservoir):
@@ -85,7 +133,7 @@ def nodes(books: Ledger) -> None:
         withdrawn += _volume(books, node, np.maximum(-inflow, 0)) + np.maximum(evaporated, 0)
         lacked.append((node.name, _volume(books, node, lacking), size))
     for name, volume, size in lacked:
-        # Water may be missing only because a negative inflow or evaporation took it, there or downstream.
+        # Only a negative inflow, evaporation or an idle turbine can take water that is missing, there or downstream.
         books.within(f"the shortfall of {name}", volume, 0, withdrawn, size)
 
 
@@ -130,4 +178,33 @@ def _storage(books: Ledger, node: Reservoir, index: int, gained: Floats, size: F
             books.money.append(_along(curve, node.initial) - _along(curve, after))
         else:
             books.money.append((node.in_volume("end_value_per") or 0.0) * (node.initial - after))
+        if (final := node.in_volume("final")) is not None:
+            books.money.append(node.in_volume("below_final_cost_per") * np.maximum(final - after, 0))
+            books.money.append((node.in_volume("above_final_cost_per") or 0.0) * np.maximum(after - final, 0))
     return evaporated
+
+
+def future_cost(books: Ledger) -> None:
+    """With the worth of the water in transit, which counts as in the reservoir that it is bound for."""
+    case = books.case
+    if books.step < case.time.steps - 1:
+        return
+    names, spills = [node.name for node in case.reservoir], {node.name: node.spills_to for node in case.junction}
+    coming = np.zeros((2, *books.record.storage[0].shape))
+    for node in case.nodes:
+        name: str | None = node.name
+        while name in spills:
+            name = spills[name]
+        if name is not None:
+            still_out = sum(books.in_transit[node.name]) + sum(node.in_transit_m3s[case.time.steps :])
+            coming[:, :, names.index(name)] += [
+                _volume(books, node, each) for each in (sum(node.in_transit_m3s), still_out)
+            ]
+    books.money.append((coming[0] - coming[1]) @ [node.in_volume("end_value_per") or 0.0 for node in case.reservoir])
+    if case.future_cost:
+        held = (books.record.storage[[0, -1]] + coming)[
+            :, :, [names.index(name) for name in case.future_cost.reservoirs]
+        ]
+        cuts = np.array(case.future_cost.cuts)
+        at_first, at_last = (held @ cuts[:, :-1].T + cuts[:, -1]).max(axis=2)
+        books.money.append(at_last - at_first)

@@ -1,16 +1,29 @@
 """The physics, a module for each kind of component. Each writes its part of a `Step`, and only here."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pyomo.environ as pyo
 
 from hydrogym.case import Case
-from hydrogym.dispatch.components import areas, gas, hydro, irrigation, lines, markets, nodes, thermal, waterworks
+from hydrogym.dispatch.components import (
+    areas,
+    gas,
+    hydro,
+    irrigation,
+    lines,
+    losses,
+    markets,
+    nodes,
+    security,
+    thermal,
+    waterworks,
+)
 from hydrogym.dispatch.step import Expression, Fidelity, Step
 from hydrogym.uncertainty.process import Entry
 
-# Gas, nodes and areas come last, because they close the balances to which the others add.
-COMPONENTS = (thermal, markets, hydro, waterworks, irrigation, lines, gas, nodes, areas)
+# Those from security on read what the plants did, and the last three close the balances to which the others add.
+COMPONENTS = (thermal, markets, hydro, waterworks, irrigation, lines, security, losses, gas, nodes, areas)
 
 
 def build_step(
@@ -20,8 +33,10 @@ def build_step(
     storage_in: Mapping[str, Expression],
     weather: Mapping[Entry, Expression],
     fidelity: Fidelity = Fidelity.RELAXED,
+    carried_in: Mapping[Any, Expression] | None = None,
+    is_refinable: bool = False,
 ) -> Step:
-    step = Step(block, case, index, storage_in, weather, fidelity)
+    step = Step(block, case, index, storage_in, weather, fidelity, carried_in or {}, is_refinable)
     for component in COMPONENTS:
         before = step.totals["cost"]
         component.add(step)

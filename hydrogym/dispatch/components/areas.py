@@ -5,7 +5,7 @@ from hydrogym.dispatch.step import Step
 
 def add(step: Step) -> None:
     for area in step.case.area:
-        demand = step.case.demand(area, step.index)
+        demand = step.demand(area)
         for tier in area.tiers:
             unserved = step.decide_by_load("unserved_mw", area.name, high=[tier.share * mw for mw in demand])
             step.supply(area.name, unserved)

@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 
 from hydrogym.case import Case, curves
-from hydrogym.case.water import Reservoir
 from hydrogym.case.waterways import Hydro
+from hydrogym.dispatch.components import hydro_curves, machines
+from hydrogym.dispatch.components.hydro_curves import head_share, read, source
 from hydrogym.dispatch.step import Details, Expression, Fidelity, Step
 from hydrogym.support.arrays import Floats
 from hydrogym.uncertainty.weather import weather_process
@@ -19,15 +20,34 @@ LEAST_LOADING = 0.4
 
 def add(step: Step) -> None:
     for plant in step.case.hydro:
+        within = machines.limits(step, plant)
+        is_settled = plant.is_curved and step.fidelity == Fidelity.SETTLED
         if plant.is_linear:
             flow = step.decide_by_load("turbine_flow", plant.name, high=plant.max_flow(step.index))
-            step.supply(plant.area, flow, plant.mw_per_flow)
+            output = [plant.mw_per_flow * each for each in flow]
         else:
             output = step.decide_by_load("hydro_mw", plant.name, high=plant.max_output(step.index))
-            is_settled = plant.flow_curve and step.fidelity == Fidelity.SETTLED
-            flow = _settled(step, plant, output) if is_settled else _on_hull(step, plant, output)
-            step.supply(plant.area, output)
-        step.move_water(plant.source, plant.releases_to, flow, is_river=True)
+            flow = hydro_curves.settled(step, plant, output) if is_settled else _flow(step, plant, output, within.on)
+        if plant.has_memory or plant.must_run_mw[step.index]:
+            for hours, mw in zip(step.load_hours, output, strict=True):
+                machines.keep_up(step, plant, mw, within, hours, may_starve=True)
+        if plant.has_memory and not is_settled:
+            if not within.is_planned:
+                step.require(output[0] <= within.high)
+            if plant.is_committed and not plant.is_linear:
+                step.require(flow[0] <= plant.max_flow(step.index) * within.on)
+        step.charge(plant.no_load_cost_per_hour * step.hours * within.on)
+        machines.generate(step, plant, output, within.high)
+        step.turbine_flow[plant.name] = flow
+        step.move_water(plant.source, plant.releases_to, flow, plant.travel_hours, is_river=True)
+
+
+def _flow(step: Step, plant: Hydro, output: list[Expression], on: Expression) -> list[Expression]:
+    if plant.discharge_m3s:
+        return hydro_curves.by_discharge(step, plant, output, on)
+    if plant.output_polynomial:
+        return hydro_curves.by_polynomial(step, plant, output)
+    return _on_hull(step, plant, output)
 
 
 def output_mwh(step: Step) -> Expression:
@@ -43,7 +63,7 @@ def _on_hull(step: Step, plant: Hydro, output: list[Expression]) -> list[Express
     most = plant.max_flow(step.index)
     pieces = [(most, plant.mw_per_flow)]
     if plant.flow_curve and most:
-        points = (*(each for each in plant.flow_curve if each[0] < most), (most, _read(plant.flow_curve, most).item()))
+        points = (*(each for each in plant.flow_curve if each[0] < most), (most, read(plant.flow_curve, most).item()))
         pieces = curves.segments(curves.concave_hull(points))
     parts = [step.decide_by_load("turbine_flow", plant.name, high=width) for width, _ in pieces]
     by_load = list(zip(*parts, strict=True))
@@ -51,8 +71,10 @@ def _on_hull(step: Step, plant: Hydro, output: list[Expression]) -> list[Express
     if plant.head_curve and step.fidelity <= Fidelity.TYPICAL:
         loading = _usual_loading(step.case, plant) if step.fidelity == Fidelity.TYPICAL else 1.0
         _below_envelope(step, plant, output, at_full_head, loading * sum(width * slope for width, slope in pieces))
+    elif plant.head_curve and step.fidelity == Fidelity.LINEARISED:
+        _at_planned_head(step, plant, output, at_full_head)
     else:
-        share = step.derive(0.9, partial(_head_share, plant, _source(step, plant)[0])) if plant.head_curve else 1.0
+        share = step.derive(0.9, partial(_head_share, plant, source(step, plant)[0])) if plant.head_curve else 1.0
         for mw, full in zip(output, at_full_head, strict=True):
             step.require(mw == share * full)
     return [sum(load) for load in by_load]
@@ -64,11 +86,9 @@ def _below_envelope(step: Step, plant: Hydro, output: list[Expression], full: li
     If that is the greatest output, they are the product's concave envelope, and so a relaxation.
     """
     assert plant.head_curve
-    node = _source(step, plant)[1]
+    node = source(step, plant)[1]
     storages = sorted({node.floor, node.size, *(x for x, _ in plant.head_curve if node.floor < x < node.size)})
-    hull = curves.concave_hull(
-        tuple((x, _read(plant.head_curve, x).item() / plant.head_curve[-1][1]) for x in storages)
-    )
+    hull = curves.concave_hull(tuple((x, read(plant.head_curve, x).item() / plant.head_curve[-1][1]) for x in storages))
     slopes = [slope for _, slope in curves.segments(hull)]
     chosen = {int((plane + 0.5) / HEAD_PLANES * len(slopes)) for plane in range(HEAD_PLANES if slopes else 0)}
     planes = [(hull[at][1] - slopes[at] * (hull[at][0] - node.floor), slopes[at]) for at in sorted(chosen)]
@@ -91,32 +111,26 @@ def _usual_loading(case: Case, plant: Hydro) -> float:
     return min(max(flow / (max(map(plant.max_flow, set(case.first_alike))) or 1.0), LEAST_LOADING), 1.0)
 
 
-def _settled(step: Step, plant: Hydro, output: list[Expression]) -> list[Expression]:
-    """Keep the flows of the first dispatch, and give them the output that they really have."""
-    flows = step.decide_by_load("turbine_flow", plant.name)
-    source, most = _source(step, plant)[0] if plant.head_curve else 0, plant.max_output(step.index)
+def _at_planned_head(step: Step, plant: Hydro, output: list[Expression], full: list[Expression]) -> None:
+    """The tangent plane of head times flow at an earlier plan."""
+    column, node = source(step, plant)
 
-    def flow(load: int, storage: Floats, first: Details) -> Floats:
-        return first["turbine_flow"][plant.name][:, load]
+    def slope(load: int, storage: Floats, first: Details) -> Floats:
+        level, nudge = storage[:, column], 1e-6 * node.size
+        rise = (head_share(plant, level + nudge) - head_share(plant, level - nudge)) / (2 * nudge)
+        flow = first["turbine_flow"][plant.name][:, load]
+        return rise * hydro_curves.true_output(plant, flow, np.inf, 0.0)
 
-    def true_mw(load: int, storage: Floats, first: Details) -> Floats:
-        share = _head_share(plant, source, storage, first) if plant.head_curve else 1.0
-        return np.minimum(share * _read(plant.flow_curve or (), flow(load, storage, first)), most)
-
-    for load in range(len(flows)):
-        step.require(flows[load] == step.derive(0.0, partial(flow, load)))
-        step.require(output[load] == step.derive(0.0, partial(true_mw, load)))
-    return flows
-
-
-def _source(step: Step, plant: Hydro) -> tuple[int, Reservoir]:
-    return next((index, node) for index, node in enumerate(step.case.reservoir) if node.name == plant.source)
-
-
-def _head_share(plant: Hydro, source: int, storage: Floats, first: Details) -> Floats:
-    assert plant.head_curve
-    return _read(plant.head_curve, storage[:, source]) / plant.head_curve[-1][1]
+    share = step.derive(0.9, partial(_head_share, plant, column))
+    moved = step.decide("_storage_moved", plant.name, -np.inf)
+    step.require(moved == step.storage_in[node.name] - step.derive(node.initial, lambda storage, _: storage[:, column]))
+    for load, (mw, unhindered) in enumerate(zip(output, full, strict=True)):
+        typical = 0.1 * plant.max_output(step.index) / (node.size or 1.0)
+        # The plane can fall below zero where the flow stops.
+        lifted = step.decide("_below_zero_mw", plant.name)
+        step.charge(step.worth.missed_run_price * step.load_hours[load] * lifted)
+        step.require(mw == share * unhindered + step.derive(typical, partial(slope, load)) * moved + lifted)
 
 
-def _read(curve: curves.Points, x: Floats | float) -> Floats:
-    return np.asarray(np.interp(x, *np.array(curve).T))
+def _head_share(plant: Hydro, column: int, storage: Floats, first: Details) -> Floats:
+    return head_share(plant, storage[:, column])

@@ -25,7 +25,7 @@ def add(step: Step) -> None:
             lacking = step.decide("irrigation_deficit_flow", use.name, high=demand)
             step.charge(use.deficit_cost_per_hm3 * per_flow * lacking)
         delivered = [demand - lacking] * len(step.load_hours)
-        step.move_water(use.source, use.releases_to, delivered, arriving_share=use.return_share)
+        step.move_water(use.source, use.releases_to, delivered, use.travel_hours, arriving_share=use.return_share)
 
 
 def _tangent_pieces(end: float) -> list[tuple[float, float]]:

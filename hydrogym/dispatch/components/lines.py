@@ -1,4 +1,6 @@
-"""Transfers between areas."""
+"""Transfers between areas, and the DC power flow."""
+
+import math
 
 from hydrogym.dispatch.step import Step
 
@@ -14,3 +16,13 @@ def add(step: Step) -> None:
             step.supply(sender, sent, -1.0)
             step.supply(receiver, sent, 1 - line.loss_share)
             step.charge(line.cost_per_mwh * step.over_hours(sent))
+
+    physical = [line for line in step.case.line if line.reactance_pu]
+    buses = dict.fromkeys(area for line in physical for area in (line.from_area, line.to_area))
+    angles = {bus: step.decide_by_load("_angle", bus, -math.inf) for bus in buses}
+    for line in physical:
+        forward, reverse = (
+            step.decisions[quantity, line.name][0] for quantity in ("line_forward_mw", "line_reverse_mw")
+        )
+        for out, back, here, there in zip(forward, reverse, angles[line.from_area], angles[line.to_area], strict=True):
+            step.require(line.reactance_pu * (out - back) == here - there)

@@ -17,7 +17,7 @@ def add(step: Step) -> None:
         shortfall = _flow(step, node, "shortfall_flow")
         step.shortfall[node.name] = step.volume(node.name, shortfall)
         step.charge(step.worth.shortfall_price[node.name] * step.shortfall[node.name])
-        flows = zip(shortfall, step.arriving[node.name], step.outflow[node.name], strict=True)
+        flows = zip(shortfall, step.arriving(node.name), step.outflow[node.name], strict=True)
         net = [inflow + lacking + arriving - leaving for lacking, arriving, leaving in flows]
         if isinstance(node, Reservoir):
             _store(step, node, step.volume(node.name, net))
@@ -48,7 +48,7 @@ def _spill(step: Step, node: Node) -> None:
         overflow = _flow(step, node, "spill_flow")
         step.charge(step.worth.breach_price[node.name, "overflow"] * step.volume(node.name, overflow))
         spill = [within + over for within, over in zip(spill, overflow, strict=True)]
-    step.move_water(node.name, node.spills_to, spill, is_river=True)
+    step.move_water(node.name, node.spills_to, spill, node.spill_travel_hours, is_river=True)
     spilled = step.volume(node.name, spill)
     step.charge(node.spill_cost * spilled)
     energy_below = step.worth.energy[node.spills_to] if node.spills_to else 0.0
@@ -66,7 +66,7 @@ def _keep_river_flowing(step: Step, node: Node) -> None:
 
 def _store(step: Step, node: Reservoir, gained: Expression) -> None:
     before = step.storage_in[node.name]
-    after = step.storage_out[node.name] = step.decide("storage", node.name, node.floor, node.capacity[step.index])
+    after = step.storage_out[node.name] = step.storage(node)
     if node.evaporation_mm_per_day and node.surface_km2:
         empty, full = node.surface_km2
         surface = empty + (full - empty) * ((before + after) / 2 - node.floor) / (node.useful or 1.0)

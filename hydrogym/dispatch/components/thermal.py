@@ -1,21 +1,18 @@
 """Thermal units."""
 
 import math
+from itertools import pairwise
 
 from hydrogym.case.power import Thermal
+from hydrogym.dispatch.components import machines
+from hydrogym.dispatch.squares import square
 from hydrogym.dispatch.step import Expression, Step
 
 
 def add(step: Step) -> None:
     for unit in step.case.thermal:
-        must_run = unit.must_run_mw[step.index]
-        output = _output(step, unit, must_run, unit.max_mw[step.index])
-        if unit.gas_node and unit.backup_cost_per_mwh is None and must_run:
-            # Without gas even the must-run output cannot be made, so it may be taken back, at a price.
-            taken_back = _output(step, unit, -must_run, 0.0)
-            step.charge(-step.worth.missed_run_price * step.over_hours(taken_back))
-            output = [mw + back for mw, back in zip(output, taken_back, strict=True)]
-        step.supply(unit.area, output)
+        output, on, high = _remembering(step, unit) if unit.has_memory else _free(step, unit)
+        machines.generate(step, unit, output, high)
 
         on_own_fuel = step.over_hours(output)
         if unit.backup_cost_per_mwh is not None:
@@ -23,18 +20,63 @@ def add(step: Step) -> None:
             step.require(step.hours * backup <= on_own_fuel)
             step.charge(unit.backup_cost_per_mwh[step.index] * step.hours * backup)
             on_own_fuel -= step.hours * backup
-        step.charge(unit.cost_per_mwh[step.index] * step.price_factor(unit.price_index) * on_own_fuel)
+        fixed, linear, quadratic = unit.cost_terms(step.index)
+        step.charge(fixed * step.hours * on + linear * step.price_factor(unit.price_index) * on_own_fuel)
+        for hours, mw in zip(step.load_hours, output, strict=True):
+            if quadratic:
+                least = unit.min_mw or unit.must_run_mw[step.index]
+                switch = on if unit.is_committed else 1.0
+                approximation = square(step, mw, least, unit.max_mw[step.index], switch)
+                step.charge_square(quadratic * hours, approximation, mw)
+            if unit.cost_curve:
+                step.charge(hours * _along_curve(step, unit, mw, on))
         if unit.gas_node:
             step.gas[unit.gas_node] -= unit.gas_mcm_per_mwh * on_own_fuel * 24 / step.hours
 
 
-def _output(step: Step, unit: Thermal, low: float, high: float) -> list[Expression]:
-    """Output between these limits, as far as the unit is in service."""
-    in_service = 1 - unit.maintenance_share[step.index]
+def _may_starve(unit: Thermal) -> bool:
+    return unit.gas_node is not None and unit.backup_cost_per_mwh is None
+
+
+def _remembering(step: Step, unit: Thermal) -> tuple[list[Expression], Expression, Expression]:
+    """The output of a unit with commitment or ramps, whether it is on, and the most that it could give."""
+    within = machines.limits(step, unit)
+    mw = step.decide("thermal_mw", unit.name, 0.0 if _may_starve(unit) else -math.inf)
+    machines.keep_up(step, unit, mw, within, step.hours, _may_starve(unit))
+    if not within.is_planned:
+        step.require(mw <= within.high)
+    return [mw], within.on, within.high
+
+
+def _free(step: Step, unit: Thermal) -> tuple[list[Expression], Expression, Expression]:
+    """The same for any other unit, which is on as far as it is in service."""
+    must_run, most = unit.must_run_mw[step.index], unit.max_mw[step.index]
+    on = (1 - unit.maintenance_share[step.index]) * step.weather.get(("available", unit.name), 1.0)
+    output = _output(step, unit, must_run * on, most * on)
+    if _may_starve(unit) and must_run:
+        # Without gas even the must-run output cannot be made, so it may be taken back, at a price.
+        taken_back = _output(step, unit, -must_run * on, 0.0 * on)
+        step.charge(-step.worth.missed_run_price * step.over_hours(taken_back))
+        output = [mw + back for mw, back in zip(output, taken_back, strict=True)]
+    return output, on, most * on
+
+
+def _output(step: Step, unit: Thermal, low: Expression, high: Expression) -> list[Expression]:
     if not unit.forced_outage_rate:
-        return step.decide_by_load("thermal_mw", unit.name, in_service * low, in_service * high)
+        return step.decide_by_load("thermal_mw", unit.name, low, high)
     output = step.decide_by_load("thermal_mw", unit.name, -math.inf)
     for mw in output:
-        step.require(mw >= in_service * low * step.weather["available", unit.name])
-        step.require(mw <= in_service * high * step.weather["available", unit.name])
+        step.require(mw >= low)
+        step.require(mw <= high)
     return output
+
+
+def _along_curve(step: Step, unit: Thermal, mw: Expression, on: Expression) -> Expression:
+    assert unit.cost_curve
+    edges = [0.0, *(x for x, _ in unit.cost_curve[1:-1]), max(unit.cost_curve[-1][0], unit.max_mw[step.index])]
+    parts = [step.decide("_on_curve_mw", unit.name, high=right - left) for left, right in pairwise(edges)]
+    step.require(sum(parts) == mw)
+    if step.is_refinable and unit.is_committed:
+        for part in parts:
+            step.require(part <= part.ub * on)
+    return unit.cost_lines[0][0] * on + sum(line[1] * part for line, part in zip(unit.cost_lines, parts, strict=True))

@@ -1,5 +1,6 @@
 """Units in which a program's numbers are near 1, so that fixed tolerances mean the same for any case."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +23,8 @@ class Scaled:
     money_unit: float
 
 
-def scale(program: Program) -> Scaled:
+def scale(program: Program, units: Mapping[int, float] | None = None) -> Scaled:
+    """`units` are those of the columns that need their own, such as whole numbers."""
     row_unit, column_unit = _equilibrate(program.matrix.tocoo())
     typical = np.append(program.typical, 1.0)
     # That leaves a factor free in each connected part. It goes to bring right-hand sides, or else bounds, near 1.
@@ -38,6 +40,11 @@ def scale(program: Program) -> Scaled:
         ]
     )[part_of]
     row_unit, column_unit = _power_of_two(row_unit * sizes[:rows]), _power_of_two(column_unit * sizes[rows:])
+    if units:
+        column_unit[list(units)] = list(units.values())
+        is_touched = abs(program.matrix[:, list(units)]).sum(axis=1) > 0
+        largest = abs(program.matrix @ sparse.diags_array(column_unit)).max(axis=1).toarray().ravel()
+        row_unit[is_touched] = _power_of_two(largest[is_touched])
     money_unit = float(_power_of_two(np.array(_middle(program.cost @ typical * column_unit) or 1.0)))
 
     per_row, per_column, times_column = map(sparse.diags_array, (1 / row_unit, 1 / column_unit, column_unit))

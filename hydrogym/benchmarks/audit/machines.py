@@ -1,0 +1,63 @@
+"""The audit of commitment and ramps, in hours as the case states them."""
+
+import numpy as np
+
+from hydrogym.benchmarks.audit.ledger import Ledger
+from hydrogym.case.machines import Machine
+from hydrogym.support.arrays import Floats
+
+MOMENT = 1e-9
+
+
+class History:
+    """What one machine has done so far, in a column with a row for each episode."""
+
+    def __init__(self, machine: Machine, episodes: int) -> None:
+        self.machine, ones = machine, np.ones((episodes, 1))
+        self.on = (machine.initial_on is not False) * ones > 0
+        self.hours = (machine.initial_hours or np.inf) * ones
+        self.mw = (machine.initial_mw or 0.0) * ones
+        self.run_up_hours = 0 * ones
+
+    def advance(self, books: Ledger, label: str, mw: Floats, is_in_service: bool) -> tuple[Floats, Floats, Floats]:
+        """Check a step and charge its starts and stops. Gives whether it was on, and the limits of its output."""
+        machine, length = self.machine, books.hours.sum()
+        least, most = machine.min_mw or machine.must_run_mw[books.step], machine.max_output(books.step)
+        up, down = (length * (each or np.inf) for each in (machine.ramp_up_mw_per_hour, machine.ramp_down_mw_per_hour))
+        last_mw = machine.shutdown_mw or least + down
+        on = books.did["on"][label] > 0.5 if machine.is_committed else self.on
+        starts, stops = on & ~self.on, self.on & ~on
+
+        def forbid(what: str, where: np.ndarray) -> None:
+            books.equal(f"{what} of {machine.name}", 1.0 * where, 0, 1)
+
+        forbid("the maintenance", on & ~np.bool_(is_in_service))
+        forbid("the minimum down time", starts & (self.hours < machine.min_down_hours - MOMENT))
+        if is_in_service:
+            forbid("the minimum up time", stops & (self.hours < machine.min_up_hours - MOMENT))
+            forbid("the run-up", stops & (self.hours < self.run_up_hours + length - MOMENT))
+            books.within(f"the last output of {machine.name}", stops * self.mw, 0, last_mw, 2 * books.power_size)
+
+        cost = machine.start_cost + 0 * mw
+        run_up = machine.run_up_hours + 0 * mw
+        for after, its_cost, its_run_up in (
+            (machine.warm_after_hours, machine.warm_start_cost, machine.warm_run_up_hours),
+            (machine.cold_after_hours, machine.cold_start_cost, machine.cold_run_up_hours),
+        ):
+            applies = self.hours > (after or np.inf) - MOMENT
+            cost = cost if its_cost is None else np.where(applies, its_cost, cost)
+            run_up = run_up if its_run_up is None else np.where(applies, its_run_up, run_up)
+        books.money.append((starts * cost + stops * machine.shutdown_cost)[:, 0])
+        self.run_up_hours = np.where(starts, length * np.ceil(run_up / length - MOMENT), self.run_up_hours)
+        self.on, self.hours = on, np.where(starts | stops, 0, self.hours) + length
+
+        rising = least * self.hours / (self.run_up_hours + length)
+        phases = [~on, self.hours < self.run_up_hours + MOMENT, self.hours < self.run_up_hours + length + MOMENT]
+        low = np.select(phases, [0.0, rising, least], np.maximum(self.mw - down, least))
+        high = np.select(phases, [0.0, rising, machine.startup_mw or least + up], self.mw + up)
+        self.mw = np.maximum(mw, low)
+        if machine.is_committed and machine.is_ramped:
+            # Whether it was asked to stop is the policy's word. It decides nothing but the room for reserve.
+            winds_down = books.did["winding_down"][label] > 0.5
+            high = np.where(winds_down, np.minimum(high, np.maximum(low, last_mw)), high)
+        return on.astype(float), low, np.minimum(high, most)

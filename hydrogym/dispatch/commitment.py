@@ -1,0 +1,128 @@
+"""A machine's on/off decisions and ramps as a mixed-integer model, for plans of several steps.
+
+The formulation is tight: it has a variable for each kind of start and one for the stop, Rajan and Takriti's minimum
+times, and ramps on the output above the minimum. Each start or stop casts obligations on the steps that follow it.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hydrogym.case import Case
+from hydrogym.case.operating import Rules, operating_rules
+from hydrogym.case.rivers import initial_transit
+from hydrogym.dispatch import fleet
+from hydrogym.dispatch.step import Expression, Step
+from hydrogym.support.arrays import Floats
+
+Obligations = dict[str, list[float]]
+"""By name, an amount for the step of the event and for each one after it."""
+
+
+class Planned(NamedTuple):
+    on: Expression
+    mw: Expression
+    high: Expression
+    """The most that it could have given."""
+
+
+def _after_start(rules: Rules, run_up: int) -> Obligations:
+    return {
+        "locked_on": [1.0] * max(rules.min_up, run_up + 1),
+        "running_up": [1.0] * run_up,
+        "run_up_mw": [rules.least * (done + 1) / (run_up + 1) for done in range(run_up)],
+        "released": [0.0] * run_up + [1.0],
+    }
+
+
+def _after_stop(rules: Rules) -> Obligations:
+    warmer = {f"warmer_than_{kind}": [1.0] * start.after for kind, start in enumerate(rules.starts) if kind}
+    return {"locked_off": [1.0] * rules.min_down, **warmer}
+
+
+def carried(case: Case, state: Floats, length: int) -> dict[Any, Floats]:
+    """What a plan of `length` steps must know of the fleet's state, with a number for each episode."""
+    known: dict[Any, Floats] = {}
+    for rules, (on, age, mw, run_up) in zip(operating_rules(case).values(), state.transpose(1, 2, 0), strict=True):
+        is_ready = on * (age > run_up)
+        above = is_ready * (mw - rules.least)
+        known |= {(rules.label, "on"): on, (rules.label, "above"): above}
+        known[rules.label, "room"] = is_ready * (rules.most[0] - rules.least) - above
+        if rules.machine.is_committed:
+            run_ups = sorted({0, *(start.run_up for start in rules.starts)})
+            events = [(on * (run_up == each), _after_start(rules, each)) for each in run_ups]
+            for happened, obligations in [*events, (1 - on, _after_stop(rules))]:
+                for name, amounts in obligations.items():
+                    for ahead in range(min(len(amounts) - 1, length)):
+                        due = np.append(amounts, 0.0)[np.minimum(age.astype(int) + ahead, len(amounts))]
+                        key = (rules.label, name), ahead
+                        known[key] = known.get(key, 0.0) + happened * due
+    return known
+
+
+def initially_carried(case: Case, length: int) -> dict[Any, float]:
+    """With the water in transit, which comes first."""
+    of_fleet = carried(case, fleet.initial_state(case, 1), length)
+    return initial_transit(case) | {key: each.item() for key, each in of_fleet.items()}
+
+
+def plan(step: Step, rules: Rules) -> Planned:
+    label, span = rules.label, rules.most[step.index] - rules.least
+    on, stop, due = _switch(step, rules) if rules.machine.is_committed else (1.0, 0.0, {})
+    ready, released = on - due.get("running_up", 0.0), due.get("released", 0.0)
+    at_startup, at_shutdown = (min(limit - rules.least, span) for limit in (rules.startup, rules.shutdown))
+
+    above = step.decide("_above_least", label)
+    ceiling = span * ready - (span - at_startup) * released
+    # Unless it may stop straight after its release, the limits at both ends can be subtracted at once.
+    is_locked_longer = all(rules.min_up > start.run_up + 1 for start in rules.starts)
+    step.carried_out[label, "room"] = (ceiling if is_locked_longer else span * ready) - above
+    step.carried_out[label, "above"] = above
+    before = step.carried_in[label, "above"]
+    if rules.ramp_up < span:
+        reachable = step.decide("_reachable", label)
+        step.require(reachable <= ceiling)
+        step.require(reachable <= before + rules.ramp_up * (ready - released) + at_startup * released)
+        ceiling = reachable
+    step.require(above <= ceiling)
+    if not rules.is_out[step.index]:
+        if rules.ramp_down < span:
+            step.require(above >= before - rules.ramp_down * (ready - released) - at_shutdown * stop)
+        if rules.machine.is_committed and at_shutdown < span:
+            step.require((span - at_shutdown) * stop <= step.carried_in[label, "room"])
+    floor = rules.least * ready + due.get("run_up_mw", 0.0)
+    return Planned(on, floor + above, floor + ceiling)
+
+
+def _switch(step: Step, rules: Rules) -> tuple[pyo.Var, pyo.Var, dict[str, Expression]]:
+    """Whether it is on, whether it stops, and the obligations that fall due."""
+    label, is_out = rules.label, rules.is_out[step.index]
+    on, stop = step.decide("on", label, high=1.0), step.decide("_stop", label, high=1.0)
+    starts = [step.decide("_start", label, high=0.0 if is_out else 1.0) for _ in rules.starts]
+    step.require(on - sum(starts) + stop == step.carried_in[label, "on"])
+    step.carried_out[label, "on"] = on
+    step.charge(rules.machine.shutdown_cost * stop)
+    step.charge(sum(kind.cost * start for kind, start in zip(rules.starts, starts, strict=True)))
+
+    cast: dict[str, list[Expression]] = {}
+    events = [] if is_out else [(s, _after_start(rules, k.run_up)) for s, k in zip(starts, rules.starts, strict=True)]
+    for event, obligations in [*events, (stop, _after_stop(rules))]:
+        for name, amounts in obligations.items():
+            sums = cast.setdefault(name, [])
+            sums += [0.0] * (len(amounts) - len(sums))
+            sums[: len(amounts)] = [total + each * event for total, each in zip(sums, amounts, strict=False)]
+    # Maintenance casts nothing for a start, and so also cancels what earlier starts obliged.
+    due = {name: step.delayed((label, name), amounts) for name, amounts in cast.items()}
+    step.require(on <= 0 if is_out else due["locked_on"] <= on)
+    step.require(due["locked_off"] <= 1 - on)
+
+    run_ups_differ = len({kind.run_up for kind in rules.starts}) > 1
+    for kind in range(1, len(starts)):
+        recent_stops = due[f"warmer_than_{kind}"]
+        step.require(sum(starts[:kind]) <= recent_stops)
+        if run_ups_differ:  # A colder start costs more, so only its run-up could tempt a plan to claim one.
+            step.require(recent_stops <= math.ceil(rules.starts[kind].after / 2) * (1 - sum(starts[kind:])))
+    step.integers += [on, *starts] if run_ups_differ else [on]
+    return on, stop, due

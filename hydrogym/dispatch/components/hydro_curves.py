@@ -1,0 +1,89 @@
+"""Hydro plants whose output is not in proportion to their flow.
+
+The first dispatch sees a concave approximation. The settled one keeps its flows, and gives them their true output.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from hydrogym.case import curves
+from hydrogym.case.water import Reservoir
+from hydrogym.case.waterways import Hydro
+from hydrogym.dispatch.squares import quadratic_form, square
+from hydrogym.dispatch.step import Details, Expression, Step
+from hydrogym.support.arrays import Floats
+
+
+def by_discharge(step: Step, plant: Hydro, output: list[Expression], on: Expression) -> list[Expression]:
+    assert plant.discharge_m3s
+    constant, linear, quadratic = plant.discharge_m3s
+    flows, least = step.decide_by_load("turbine_flow", plant.name), plant.min_mw or plant.must_run_mw[step.index]
+    for flow, mw in zip(flows, output, strict=True):
+        squared = square(step, mw, least, plant.max_output(step.index), on) if quadratic else 0.0
+        step.require(flow == constant * on + linear * mw + quadratic * squared)
+    return flows
+
+
+def by_polynomial(step: Step, plant: Hydro, output: list[Expression]) -> list[Expression]:
+    curve, node = plant.output_polynomial, source(step, plant)[1]
+    assert curve
+    flows, storage = (
+        step.decide_by_load("turbine_flow", plant.name, high=plant.max_flow(step.index)),
+        step.storage(node),
+    )
+    matrix = -np.array([[curve.vv, curve.vq / 2], [curve.vq / 2, curve.qq]])
+    ranges = [(node.floor, node.size), (0.0, plant.max_flow(step.index))]
+    for hours, flow, mw in zip(step.load_hours, flows, output, strict=True):
+        below_zero = step.decide("_below_zero_mw", plant.name)
+        step.charge(step.worth.missed_run_price * hours * below_zero)
+        squares = quadratic_form(step, matrix, [storage, flow], ranges)
+        step.require(mw <= curve.constant + curve.v * storage + curve.q * flow - squares + below_zero)
+    return flows
+
+
+def settled(step: Step, plant: Hydro, output: list[Expression]) -> list[Expression]:
+    flows = step.decide_by_load("turbine_flow", plant.name)
+    column, most = source(step, plant)[0] if plant.head_curve else 0, plant.max_output(step.index)
+
+    def flow(load: int, storage: Floats, first: Details) -> Floats:
+        return first["turbine_flow"][plant.name][:, load]
+
+    def between(low: float, high: float, load: int, storage: Floats, first: Details) -> Floats:
+        after = first["storage"][plant.source][:, 0] if plant.output_polynomial else 0.0
+        before = storage[:, column] if plant.head_curve else 0.0
+        return np.clip(true_output(plant, flow(load, storage, first), before, after), low, high)
+
+    for load, hours in enumerate(step.load_hours):
+        step.require(flows[load] == step.derive(0.0, partial(flow, load)))
+        step.require(output[load] == step.derive(0.0, partial(between, 0.0, most, load)))
+        if plant.output_polynomial:
+            step.charge(-step.worth.missed_run_price * hours * step.derive(0.0, partial(between, -np.inf, 0.0, load)))
+    return flows
+
+
+def true_output(plant: Hydro, flow: Floats, before: Floats | float, after: Floats | float) -> Floats:
+    """By the source's storage before and after the step. It is not yet held between zero and `max_mw`."""
+    if plant.output_polynomial:
+        return plant.output_polynomial(after, flow)
+    if plant.discharge_m3s:
+        constant, linear, quadratic = plant.discharge_m3s
+        root = np.sqrt(np.maximum(linear**2 + 4 * quadratic * (flow - constant), 0))
+        # Of the two ways to write the larger root, each is exact for one sign.
+        mw = 2 * (flow - constant) / (linear + root) if linear > 0 else (root - linear) / (2 * quadratic)
+        return np.where(flow > 1e-9 * plant.max_flow(0), mw, 0.0)
+    mw = read(plant.flow_curve, flow) if plant.flow_curve else plant.mw_per_flow * flow
+    return mw * head_share(plant, before) if plant.head_curve else mw
+
+
+def source(step: Step, plant: Hydro) -> tuple[int, Reservoir]:
+    return next((index, node) for index, node in enumerate(step.case.reservoir) if node.name == plant.source)
+
+
+def head_share(plant: Hydro, storage: Floats | float) -> Floats:
+    assert plant.head_curve
+    return read(plant.head_curve, storage) / plant.head_curve[-1][1]
+
+
+def read(curve: curves.Points, x: Floats | float) -> Floats:
+    return np.asarray(np.interp(x, *np.array(curve).T))

@@ -1,0 +1,68 @@
+"""Losses by Kron's formula."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from hydrogym.case.grid import Loss
+from hydrogym.case.machines import Machine
+from hydrogym.case.operating import label_of
+from hydrogym.case.waterways import Hydro
+from hydrogym.dispatch.squares import quadratic_form
+from hydrogym.dispatch.step import Details, Expression, Fidelity, Step
+from hydrogym.support.arrays import Floats
+
+
+def add(step: Step) -> None:
+    by_name = {machine.name: machine for machine in step.case.machines}
+    for loss in step.case.loss:
+        plants = [by_name[name] for name in loss.plants]
+        lost = step.decide_by_load("loss_mw", loss.name, -math.inf)
+        for load, total in enumerate(lost):
+            outputs = [step.generation[label_of(plant)][load] for plant in plants]
+            if step.fidelity == Fidelity.SETTLED:
+                squares = _linearised(step, loss, plants, outputs, load)
+            else:
+                ranges = [(0.0, plant.max_output(step.index)) for plant in plants]
+                squares = quadratic_form(step, np.array(loss.b_per_mw), outputs, ranges)
+            linear = sum(factor * mw for factor, mw in zip(loss.b0, outputs, strict=False))
+            step.require(total == squares + linear + loss.b00_mw)
+        # With every plant off, even shedding all load would not cover the constant loss.
+        uncovered = step.decide_by_load("uncovered_loss_mw", loss.name)
+        step.charge(step.worth.missed_run_price * step.over_hours(uncovered))
+        step.supply(loss.area, [covered - total for covered, total in zip(uncovered, lost, strict=True)])
+
+
+def _linearised(step: Step, loss: Loss, plants: list[Machine], outputs: list[Expression], load: int) -> Expression:
+    """The tangent at the last dispatch, from which outputs move no more than they must: a step of Newton's method."""
+    matrix = np.array(loss.b_per_mw)
+
+    def last(first: Details) -> Floats:
+        return np.column_stack([_output(plant, first)[:, load] for plant in plants])
+
+    def output(index: int, storage: Floats, first: Details) -> Floats:
+        return _output(plants[index], first)[:, load]
+
+    def slope(index: int, storage: Floats, first: Details) -> Floats:
+        return 2 * (last(first) * matrix[index]).sum(axis=1)
+
+    def value(storage: Floats, first: Details) -> Floats:
+        mw = last(first)
+        return (mw[:, :, None] * matrix * mw[:, None, :]).sum(axis=(1, 2))
+
+    tangent = step.derive(0.0, value)
+    for index, (plant, mw) in enumerate(zip(plants, outputs, strict=True)):
+        up, down = step.decide("_raised_mw", label_of(plant)), step.decide("_lowered_mw", label_of(plant))
+        step.require(mw - up + down == step.derive(0.0, partial(output, index)))
+        step.discourage(step.worth.stray_price / 2 * step.load_hours[load] * (up + down))
+        tangent = tangent + step.derive(0.05, partial(slope, index)) * (up - down)
+    return tangent
+
+
+def _output(plant: Machine, details: Details) -> Floats:
+    if not isinstance(plant, Hydro):
+        return details["thermal_mw"][plant.name]
+    return (
+        plant.mw_per_flow * details["turbine_flow"][plant.name] if plant.is_linear else details["hydro_mw"][plant.name]
+    )

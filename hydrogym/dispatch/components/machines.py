@@ -1,0 +1,43 @@
+"""What thermal units and hydro plants share: their limits in a step, and the room that they leave for reserve."""
+
+from typing import NamedTuple
+
+from hydrogym.case.machines import Machine
+from hydrogym.case.operating import label_of, operating_rules
+from hydrogym.dispatch import commitment
+from hydrogym.dispatch.step import Expression, Step
+
+LIMITS = ("is_on", "low", "high")
+"""What the simulator, which has settled the commitment, tells a step about each machine that remembers its past."""
+
+
+class Limits(NamedTuple):
+    on: Expression
+    low: Expression
+    high: Expression
+    is_planned: bool = False
+    """Whether the model decides the commitment and the ramps. Then `low` is the very output."""
+
+
+def limits(step: Step, machine: Machine) -> Limits:
+    label = label_of(machine)
+    if not machine.has_memory:
+        return Limits(1.0, machine.must_run_mw[step.index], machine.max_output(step.index))
+    if (label, "low") in step.carried_in:
+        return Limits(*(step.carried_in[label, each] for each in LIMITS))
+    return Limits(*commitment.plan(step, operating_rules(step.case)[label]), is_planned=True)
+
+
+def keep_up(step: Step, machine: Machine, mw: Expression, within: Limits, hours: float, may_starve: bool) -> None:
+    """Hold an output to its least. One that may lack water or gas can fall short, at a price."""
+    if may_starve:
+        missed = step.decide("_missed_mw", label_of(machine))
+        step.charge(step.worth.missed_run_price * hours * missed)
+        mw = mw + missed
+    step.require(mw == within.low if within.is_planned else mw >= within.low)
+
+
+def generate(step: Step, machine: Machine, output: list[Expression], high: Expression) -> None:
+    step.supply(machine.area, output)
+    step.generation[label_of(machine)] = output
+    step.headroom[machine.area].append([high - mw for mw in output])
