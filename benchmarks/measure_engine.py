@@ -9,7 +9,7 @@ import hydrogym
 from hydrogym.baselines import MPC, SDDP, Random, RuleCurve
 from hydrogym.case.standard import standard_cases
 from hydrogym.dispatch.engine import tally
-from hydrogym.envs.actions import ACTION_MODES
+from hydrogym.envs.actions import suitable_modes
 from hydrogym.support.progress import counted
 
 FAMILIES, INPUTS_EACH = 5000, 20
@@ -28,8 +28,10 @@ def agreement() -> Iterator[str]:
 
 def fallbacks() -> Iterator[str]:
     for name in standard_cases():
-        solves, handed_over = tally.solves, tally.fallbacks
-        policies = {mode: Random(action_mode=mode) for mode in ACTION_MODES}
-        policies |= {"sddp": SDDP(iterations=30), "rule": RuleCurve(iterations=10), "mpc": MPC(lookahead=6)}
-        hydrogym.evaluate(name, {label: policy.fit(name) for label, policy in policies.items()}, 50)
+        case, solves, handed_over = hydrogym.load_case(name), tally.solves, tally.fallbacks
+        policies = {mode: Random(action_mode=mode) for mode in suitable_modes(case)}
+        if not case.is_short_term:
+            policies |= {"sddp": SDDP(iterations=30), "rule": RuleCurve(iterations=10), "mpc": MPC(lookahead=6)}
+        fitted = {label: policy.fit(case) for label, policy in policies.items()}
+        hydrogym.evaluate(case, fitted, 500 if case.is_short_term else 50, bound="none")
         yield f"{name}: {tally.fallbacks - handed_over:,} of {tally.solves - solves:,} solves fell back"

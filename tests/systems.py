@@ -12,6 +12,8 @@ from hydrogym.uncertainty.paths import all_paths
 from hydrogym.uncertainty.splits import draw_paths
 from hydrogym.uncertainty.weather import weather_process
 
+WATER_MODES = ("water_value", "storage_target", "release")
+
 
 def energy_case(*, steps, capacity, initial, demand, price, inflow, **tables):
     """One reservoir in energy, with steps of an hour, so that MW and MWh are the same numbers."""

@@ -15,6 +15,7 @@ QUICK = {
     "rule-curve": {"iterations": 5},
     "mpc": {"paths": 4},
     "ppo": {"iterations": 1},
+    "maskable-ppo": {"iterations": 1},
 }
 
 
@@ -24,6 +25,8 @@ def test_every_baseline_passes_the_audit_and_survives_saving(name, tmp_path):
         short_brazil(),
         hydrogym.load_case(random_cascade(2)),
         hydrogym.load_case("brazil4-gas", {"time.steps": 3}),
+        hydrogym.load_case("laxapana", {"time.steps": 4}),
+        hydrogym.load_case("sewa", {"time.steps": 6}),
     )
     case = next(each for each in cases if BASELINES[name].unsuitable(each) is None)
     policy = BASELINES[name](**QUICK.get(name, {})).fit(case)

@@ -11,9 +11,10 @@ from systems import energy_case, short_brazil
 
 import hydrogym
 from hydrogym.case.standard import environment_id, standard_cases
-from hydrogym.envs.actions import ACTION_MODES
+from hydrogym.envs.actions import suitable_modes
 
 IDS = [environment_id(name) for name in standard_cases()]
+TASKS = [(each, mode) for each in IDS for mode in suitable_modes(hydrogym.load_case(each))]
 
 
 def same(first, second):
@@ -24,8 +25,7 @@ def same(first, second):
     return np.array_equal(first, second)
 
 
-@pytest.mark.parametrize("mode", ACTION_MODES)
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize(("env_id", "mode"), TASKS)
 def test_checkers_pass_without_a_warning(env_id, mode):
     from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
@@ -35,8 +35,7 @@ def test_checkers_pass_without_a_warning(env_id, mode):
         sb3_check_env(gym.make(env_id, action_mode=mode), skip_render_check=False)
 
 
-@pytest.mark.parametrize("mode", ACTION_MODES)
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize(("env_id", "mode"), TASKS)
 def test_a_batch_equals_its_singles(env_id, mode):
     batch = gym.make_vec(env_id, 3, action_mode=mode)
     singles = gym.make_vec(env_id, 3, vectorization_mode="sync", action_mode=mode)

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import energy_case, exact_cost, faults, played, random_cascade
+from systems import WATER_MODES, energy_case, exact_cost, faults, played, random_cascade
 
 import hydrogym
 from hydrogym import studies
 from hydrogym.baselines import SDDP, GasBlindSDDP, Myopic, Random
 from hydrogym.case.variants import without_gas
-from hydrogym.envs.actions import ACTION_MODES
 
 
 def town(changes=None, steps=1):
@@ -140,7 +139,7 @@ def test_sddp_equals_the_tree_and_the_blind_policy_does_no_better(seed):
     assert exact_cost(case, GasBlindSDDP().fit(case)) >= optimum - 1e-7 * abs(optimum)
 
 
-@given(st.integers(0, 10_000), st.sampled_from(sorted(ACTION_MODES)))
+@given(st.integers(0, 10_000), st.sampled_from(WATER_MODES))
 def test_every_gas_balance_closes_under_random_actions(seed, mode):
     case = gas_cascade(seed)
     assert faults(case, Random(action_mode=mode, seed=seed).fit(case), episodes=32) == []

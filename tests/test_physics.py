@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import energy_case, faults, played, random_cascade, real_river
+from systems import WATER_MODES, energy_case, faults, played, random_cascade, real_river
 
 import hydrogym
 from hydrogym.baselines import Random
 from hydrogym.benchmarks.audit import audit
 from hydrogym.benchmarks.scoring import transcript
 from hydrogym.case.standard import standard_cases
-from hydrogym.envs.actions import ACTION_MODES
+from hydrogym.envs.actions import suitable_modes
 
 
 def cost(system, overrides=None):
@@ -79,14 +79,14 @@ def test_a_system_with_no_water_works():
     assert hydrogym.evaluate(system, policies, episodes=2).table["mean_cost"].tolist() == pytest.approx([2000] * 4)
 
 
-@pytest.mark.parametrize("mode", ACTION_MODES)
 @pytest.mark.parametrize("name", standard_cases())
-def test_standard_cases_pass_the_audit_on_random_actions(name, mode):
+def test_standard_cases_pass_the_audit_on_random_actions(name):
     case = hydrogym.load_case(name)
-    assert faults(case, Random(action_mode=mode).fit(case), episodes=32) == []
+    for mode in suitable_modes(case):
+        assert faults(case, Random(action_mode=mode).fit(case), episodes=32) == [], mode
 
 
-@given(st.integers(0, 10_000), st.sampled_from(sorted(ACTION_MODES)))
+@given(st.integers(0, 10_000), st.sampled_from(WATER_MODES))
 def test_random_cascades_pass_the_audit_on_random_actions(seed, mode):
     case = hydrogym.load_case(random_cascade(seed))
     assert faults(case, Random(action_mode=mode, seed=seed).fit(case), episodes=32) == []

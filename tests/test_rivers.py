@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import SECONDS, energy_case, exact_cost, faults, real_river
+from systems import SECONDS, WATER_MODES, energy_case, exact_cost, faults, real_river
 
 import hydrogym
 from hydrogym.baselines import MPC, SDDP, Myopic, Random, RuleCurve
-from hydrogym.envs.actions import ACTION_MODES
 from hydrogym.uncertainty.weather import weather_process
 
 HOURS = SECONDS["hours_per_step"]
@@ -185,7 +184,7 @@ def test_a_relaxed_bound_is_labelled_and_below_every_true_cost(seed):
     assert hydrogym.evaluate(case, {"sddp": sddp}, 5).bound.kind == "sddp-relaxation"
 
 
-@given(st.integers(0, 10_000), st.sampled_from(sorted(ACTION_MODES)), st.booleans())
+@given(st.integers(0, 10_000), st.sampled_from(WATER_MODES), st.booleans())
 def test_real_rivers_pass_the_audit_on_random_actions(seed, mode, curved):
     case = hydrogym.load_case(real_river(seed, curved=curved))
     assert faults(case, Random(action_mode=mode, seed=seed).fit(case), episodes=64) == []

@@ -5,9 +5,10 @@ from hydrogym.baselines.base import Baseline
 from hydrogym.baselines.dynamic import DDDP, DDDPSA, DDP, DP, DPSA, SDP
 from hydrogym.baselines.metro import CompositeSDP, LevelPrice, WaterValue
 from hydrogym.baselines.mpc import MPC
-from hydrogym.baselines.ppo import PPO
+from hydrogym.baselines.ppo import PPO, MaskablePPO
 from hydrogym.baselines.rule_curve import RuleCurve
 from hydrogym.baselines.sddp import SDDP, GasBlindSDDP
+from hydrogym.baselines.short_term import MILP, NLP, LambdaGamma, Metro, PriorityList
 from hydrogym.baselines.simple import Myopic, Random
 
 BASELINES: dict[str, type[Baseline]] = {
@@ -29,6 +30,12 @@ BASELINES: dict[str, type[Baseline]] = {
         WaterValue,
         LevelPrice,
         GasBlindSDDP,
+        MILP,
+        NLP,
+        Metro,
+        PriorityList,
+        LambdaGamma,
+        MaskablePPO,
     )
 }
 """By the name that the command line uses."""
@@ -40,7 +47,9 @@ __all__ = [
     "DDP",
     "DP",
     "DPSA",
+    "MILP",
     "MPC",
+    "NLP",
     "PPO",
     "SDDP",
     "SDP",
@@ -48,8 +57,12 @@ __all__ = [
     "Baseline",
     "CompositeSDP",
     "GasBlindSDDP",
+    "LambdaGamma",
     "LevelPrice",
+    "MaskablePPO",
+    "Metro",
     "Myopic",
+    "PriorityList",
     "Random",
     "RuleCurve",
     "WaterValue",

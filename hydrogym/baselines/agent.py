@@ -1,12 +1,13 @@
 """Anyone's agent, made to play like a baseline."""
 
+import inspect
 from typing import Any
 
 import numpy as np
 
 from hydrogym.case import Case
 from hydrogym.envs import actions
-from hydrogym.envs.observation import Observation, flat_observation
+from hydrogym.envs.observation import Observation, action_masks, flat_observation
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError
 
@@ -42,26 +43,30 @@ class Player:
     """An agent in one case."""
 
     def __init__(self, agent: Agent, case: Case) -> None:
-        self._agent, self.action_mode = agent, agent.action_mode
+        self._agent, self._case, self.action_mode = agent, case, agent.action_mode
         self._flatten, self._actions = flat_observation(case), actions.action_mode(case, agent.action_mode)
         self._memory: Any = None
 
     def act(self, observation: Observation) -> Floats:
         actor, flat, size = self._agent.actor, self._flatten(observation), self._actions.size
         if hasattr(actor, "predict"):
-            action = self._predict(actor, flat, observation.step == 0)
+            action = self._predict(actor, flat, observation)
         elif self._agent.batched:
             action = actor(flat)
         else:
             action = [actions.checked(actor(row), (size,)) for row in flat]
         return self._actions.decode(actions.clipped(actions.checked(action, (len(flat), size))))
 
-    def _predict(self, model: Any, flat: np.ndarray, is_first: bool) -> Any:
+    def _predict(self, model: Any, flat: np.ndarray, observation: Observation) -> Any:
+        is_first, masks = observation.step == 0, {}
+        if self._case.committed and "action_masks" in inspect.signature(model.predict).parameters:
+            masks["action_masks"] = action_masks(self._case, observation.step, observation.machines)
         normaliser = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
         action, self._memory = model.predict(
             normaliser.normalize_obs(flat) if normaliser else flat,
             state=None if is_first else self._memory,
             episode_start=np.full(len(flat), is_first),
             deterministic=True,
+            **masks,
         )
         return action

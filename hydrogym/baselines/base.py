@@ -1,6 +1,7 @@
 """What every baseline has in common: `fit`, `act`, `save` and `load`."""
 
 import dataclasses
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -32,7 +33,8 @@ class Baseline(ABC):
         summary: Figures from fitting, as plain data. `interrupted` is true if Ctrl-C cut the fitting short.
     """
 
-    name: ClassVar[str]
+    name: ClassVar[str] = "baseline"
+    plays_short_term: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self._case: Case | None = None
@@ -55,6 +57,12 @@ class Baseline(ABC):
     @classmethod
     def unsuitable(cls, case: Case) -> str | None:
         """Why the method cannot play this case, and what can; or None."""
+        if case.is_short_term and not cls.plays_short_term:
+            return "commitment, ramps, travel times and load error are beyond a planning method; use mpc"
+        return cls._objection(case)
+
+    @classmethod
+    def _objection(cls, case: Case) -> str | None:
         return None
 
     def require_suitable(self, case: Case) -> None:
@@ -98,7 +106,7 @@ class Baseline(ABC):
 
     @abstractmethod
     def act(self, observation: Observation) -> Floats:
-        """A decision for each episode of the batch and each reservoir, in the case's units."""
+        """A decision for each episode of the batch, in the case's units and the layout of its `action_mode`."""
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the policy, with its settings and its case, as JSON and plain arrays in one `.npz` file."""
@@ -117,7 +125,7 @@ class Baseline(ABC):
     def load(cls, path: PathLike) -> Self:
         """Read a policy that `save` wrote. `Baseline.load` reads one of any method. Nothing in the file is run."""
         header, arrays = archive.unpack(Path(path), KIND, FORMAT)
-        methods = {each.name: each for each in _family(cls) if "name" in vars(each)}
+        methods = {each.name: each for each in _family(cls) if "name" in vars(each) and not inspect.isabstract(each)}
         try:
             if header["method"] not in methods:
                 raise InputError(f"it holds a {header['method']} policy, not one of {', '.join(methods)}")

@@ -7,9 +7,12 @@ from typing import ClassVar
 import numpy as np
 import pyomo.environ as pyo
 
-from hydrogym.baselines.base import Arrays, Baseline
+from hydrogym.baselines.base import Arrays
+from hydrogym.baselines.scheduling import Schedule, Scheduling, TwoForms
+from hydrogym.baselines.short_term.milp import Rolling
 from hydrogym.case import Case
-from hydrogym.case.fields import Count, Seed
+from hydrogym.case.fields import Count, NonNegative, Seed
+from hydrogym.case.operating import whole_steps
 from hydrogym.case.worth import dearest_fuel
 from hydrogym.dispatch import horizon
 from hydrogym.dispatch.engine import Engine
@@ -20,33 +23,30 @@ from hydrogym.dispatch.steps import new_inputs, typical_storage, with_derived
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import rollout
 from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import InputError
 from hydrogym.support.progress import Progress
 from hydrogym.uncertainty.splits import draw_paths
 from hydrogym.uncertainty.weather import weather_process
 
+PATHS = 100
+COMMITTED_HOURS = 6
 LOOKAHEADS = (3, 6, 12, 24, 52)
 MOST_PLANNED_RESERVOIR_STEPS = 150
 """Longer plans than this allows are not tried unless asked for, because each decision would take too long."""
 
 
 @dataclass(eq=False, kw_only=True)
-class MPC(Baseline):
-    """Re-plans at every step on the expected weather.
-
-    A plan that stops short of the horizon should end no lower than the first plan for the whole horizon does.
-
-    Args:
-        lookahead: Steps in a plan. By default, the best of 3, 6, 12, 24 and 52 on training paths.
-        paths: How many training paths decide that.
-        seed: Picks them.
-    """
-
-    name: ClassVar[str] = "mpc"
-    action_mode: ClassVar[str] = "storage_target"
-
+class _Planning(Scheduling):
     lookahead: Count | None = None
-    paths: Count = 100
+    paths: Count | None = None
     seed: Seed = 0
+
+    @classmethod
+    def unschedulable(cls, case: Case) -> str | None:
+        return None if case.is_short_term else "planning again gains nothing on known weather; use lp"
+
+    def schedule(self, case: Case, weather: Floats) -> Schedule:
+        raise InputError(f"{self.name} cannot schedule {case.name}: {self.unschedulable(case)}")
 
     def _fit(self) -> None:
         case = self.case
@@ -58,7 +58,7 @@ class MPC(Baseline):
         self.summary["lookahead"] = self._best(options) if len(options) > 1 else options[0]
 
     def _best(self, lookaheads: list[int]) -> int:
-        paths = draw_paths(self.case, "train", self.seed, np.arange(self.paths))
+        paths = draw_paths(self.case, "train", self.seed, np.arange(self.paths or PATHS))
         costs: dict[int, float] = {}
         with self._keeping_work(lambda: bool(costs)), Progress(f"mpc on {self.case.name}") as progress:
             for lookahead in lookaheads:
@@ -86,6 +86,35 @@ class MPC(Baseline):
 
     def _restore(self, arrays: Arrays) -> None:
         self._levels = arrays["levels"].reshape(self.case.time.steps, len(self.case.reservoir))
+
+
+@dataclass(eq=False, kw_only=True)
+class MPC(TwoForms, _Planning):
+    """Re-plans at every step on the expected weather.
+
+    A plan that stops short of the horizon should end no lower than the first plan for the whole horizon does. In a
+    short-term case each plan is a mixed-integer programme to the end of the horizon.
+
+    Args:
+        lookahead: Steps in a plan. By default, the best of 3, 6, 12, 24 and 52 on training paths. In a short-term case,
+            the steps whose commitment is whole, by default 6 hours' worth; later it may be a fraction.
+        margin: In a short-term case, reserve held against the load error, in standard deviations of the forecast's.
+            By default, the best of a few on training paths.
+        paths: How many training paths decide: by default 100, or 12 in a short-term case.
+        seed: Picks them.
+    """
+
+    name: ClassVar[str] = "mpc"
+
+    margin: NonNegative | None = None
+
+    @classmethod
+    def _objection(cls, case: Case) -> str | None:
+        return Rolling.unsuitable(case) if case.is_short_term else None
+
+    def _short_term_form(self, case: Case) -> Rolling:
+        lookahead = self.lookahead or whole_steps(case, COMMITTED_HOURS)
+        return Rolling(lookahead=lookahead, margin=self.margin, paths=self.paths or 12, seed=self.seed)
 
 
 def _first_alike(case: Case, first: int, length: int) -> int:

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from hydrogym.baselines.base import Arrays, Baseline
 from hydrogym.case import Case
 from hydrogym.case.fields import Count, Positive, Seed
 from hydrogym.envs import actions
-from hydrogym.envs.observation import Observation, flat_observation
+from hydrogym.envs.observation import Observation, action_masks, flat_observation
 from hydrogym.envs.registration import make_sb3
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import require_extra
@@ -35,6 +36,7 @@ class PPO(Baseline):
     """
 
     name: ClassVar[str] = "ppo"
+    plays_short_term: ClassVar[bool] = True
 
     iterations: Count | None = None
     seconds: Positive | None = None
@@ -44,13 +46,19 @@ class PPO(Baseline):
     seed: Seed = 0
 
     @classmethod
-    def unsuitable(cls, case: Case) -> str | None:
-        return None if case.reservoir else "it leaves nothing to decide; use myopic"
+    def _objection(cls, case: Case) -> str | None:
+        return None if case.reservoir or case.committed else "it leaves nothing to decide; use myopic"
 
     def require_suitable(self, case: Case) -> None:
         super().require_suitable(case)
         require_extra("stable_baselines3", "rl")
-        actions.require_action_mode(self.action_mode)
+        actions.action_mode(case, self.action_mode)
+        if self._is_masked:
+            require_extra("sb3_contrib", "rl")
+
+    @property
+    def _is_masked(self) -> bool:
+        return self.action_mode == "on_off"
 
     def _fit(self) -> None:
         environments = make_sb3(self.case, ENVIRONMENTS, action_mode=self.action_mode)
@@ -63,7 +71,8 @@ class PPO(Baseline):
         def time_left() -> float:
             return 1 - (time.monotonic() - started) / self.seconds if self.seconds else 1.0
 
-        model = sb3.PPO(
+        network: dict[str, Any] = {"net_arch": [self.width] * 2} | ({} if self._is_masked else {"log_std_init": -1.2})
+        model = (import_module("sb3_contrib").MaskablePPO if self._is_masked else sb3.PPO)(
             "MlpPolicy",
             sb3.common.vec_env.VecNormalize(environments, norm_obs=False, clip_reward=np.inf, gamma=1.0),
             learning_rate=lambda left: self.learning_rate * max(min(left, time_left()), 0.0),
@@ -71,7 +80,7 @@ class PPO(Baseline):
             batch_size=512,
             gamma=1.0,
             gae_lambda=0.9,
-            policy_kwargs={"net_arch": [self.width] * 2, "log_std_init": -1.2},
+            policy_kwargs=network,
             # Environment i takes seed + i, so seeds are spread out to keep runs on different paths.
             seed=self.seed * ENVIRONMENTS % (2**32 - ENVIRONMENTS),
             device="cpu",
@@ -84,7 +93,7 @@ class PPO(Baseline):
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # More only slow a network this small, and make it depend on their number.
         try:
-            with self._keeping_work(), Progress(f"ppo on {self.case.name}") as progress:
+            with self._keeping_work(), Progress(f"{self.name} on {self.case.name}") as progress:
                 model.learn(iterations * ENVIRONMENTS * STEPS_PER_ENVIRONMENT, callback=goes_on)
         finally:
             torch.set_num_threads(threads)
@@ -96,14 +105,30 @@ class PPO(Baseline):
         }
 
     def act(self, observation: Observation) -> Floats:
-        mode = actions.action_mode(self.case, self.action_mode)
-        return mode.decode(actions.clipped(forward(self._layers, flat_observation(self.case)(observation))))
+        signal = forward(self._layers, flat_observation(self.case)(observation))
+        if self._is_masked:
+            logits = np.where(action_masks(self.case, observation.step, observation.machines), signal, -np.inf)
+            return (logits[:, 1::2] > logits[:, ::2]).astype(float)
+        return actions.action_mode(self.case, self.action_mode).decode(actions.clipped(signal))
 
     def _arrays(self) -> Arrays:
         return {f"layer_{index}": layer for index, layer in enumerate(self._layers)}
 
     def _restore(self, arrays: Arrays) -> None:
         self._layers = [arrays[f"layer_{index}"] for index in range(len(arrays))]
+
+
+@dataclass(eq=False, kw_only=True)
+class MaskablePPO(PPO):
+    """PPO that only switches machines on and off, and never chooses what the rules forbid."""
+
+    name: ClassVar[str] = "maskable-ppo"
+
+    action_mode: str = "on_off"
+
+    @classmethod
+    def _objection(cls, case: Case) -> str | None:
+        return None if case.committed else "it has nothing to switch; use ppo"
 
 
 def exported_layers(model: Any) -> list[np.ndarray]:

@@ -68,7 +68,7 @@ class RuleCurve(Baseline):
     seed: Seed = 0
 
     @classmethod
-    def unsuitable(cls, case: Case) -> str | None:
+    def _objection(cls, case: Case) -> str | None:
         return None if case.reservoir else "it has no reservoir to steer; use myopic"
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 
 from hydrogym.baselines.base import Baseline
 from hydrogym.case.fields import Seed
+from hydrogym.dispatch.fleet import AGE
 from hydrogym.envs.actions import action_mode
 from hydrogym.envs.observation import Observation
 from hydrogym.support.arrays import Floats
@@ -15,13 +16,14 @@ from hydrogym.uncertainty import draws
 
 @dataclass(eq=False, kw_only=True)
 class Myopic(Baseline):
-    """Uses water first: stored water is given no value."""
+    """Uses water first: stored water is given no value. It keeps every committed machine on."""
 
     name: ClassVar[str] = "myopic"
+    plays_short_term: ClassVar[bool] = True
     action_mode: ClassVar[str] = "water_value"
 
     def act(self, observation: Observation) -> Floats:
-        return np.zeros_like(observation.storage)
+        return np.hstack([0 * observation.storage, np.ones((len(observation.storage), len(self.case.committed)))])
 
 
 @dataclass(eq=False, kw_only=True)
@@ -29,6 +31,7 @@ class Random(Baseline):
     """Acts uniformly at random. The draw is a hash of the observation, so it does not depend on the batch."""
 
     name: ClassVar[str] = "random"
+    plays_short_term: ClassVar[bool] = True
     action_mode: str = "water_value"
     seed: Seed = 0
 
@@ -38,6 +41,9 @@ class Random(Baseline):
     def act(self, observation: Observation) -> Floats:
         mode = action_mode(self.case, self.action_mode)
         # Single precision hides the rounding in which engines and machines differ.
-        seen = np.hstack([observation.storage.round(3), observation.weather]).astype(np.float32) + np.float32(0)
+        seen = np.hstack([observation.storage.round(3), observation.weather, observation.machines[:, :, AGE]]).astype(
+            np.float32
+        ) + np.float32(0)
         keys = draws.key(self.seed, observation.step, observation.regime, *seen.view(np.uint32).T)
-        return mode.decode(2 * draws.uniform(keys[:, None], np.arange(mode.size)) - 1)
+        drawn = draws.uniform(keys[:, None], np.arange(mode.size))
+        return mode.decode(drawn.round() if self.action_mode == "on_off" else 2 * drawn - 1)

@@ -1,16 +1,24 @@
 """Costs that no policy can beat."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hydrogym.case import Case
 from hydrogym.dispatch import horizon
+from hydrogym.dispatch.plan import initial_state, plan
+from hydrogym.dispatch.step import Fidelity
+from hydrogym.support import runtime
 from hydrogym.support.arrays import Floats
 from hydrogym.support.progress import counted
 from hydrogym.uncertainty.paths import Paths
 
 PATHS_AT_ONCE = 16
+HINDSIGHT_GAP = 5e-4
+SMOOTH_GAP = 1e-5
+HINDSIGHT_SECONDS = 60.0
+"""For one path. A search that is cut short gives a lower bound, which is still valid."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +38,32 @@ class Bound:
 
 
 def hindsight_costs(case: Case, paths: Paths) -> Floats:
-    """The least cost of each path, were all its weather known at the start."""
+    """The least cost of each path, were all its weather known at the start.
+
+    In a short-term case it is the proven lower bound of a search that stops within `HINDSIGHT_GAP` of that cost.
+    """
+    if case.is_short_term:
+        return _proven_bounds(case, paths)
     engine, count = horizon.horizon_engine(case), paths.weather.shape[1]
     inputs = paths.weather.transpose(1, 0, 2).reshape(count, -1)
     batches = np.split(inputs, range(PATHS_AT_ONCE, count, PATHS_AT_ONCE))
     return np.concatenate([engine.solve(batches[index]).value for index in counted("Hindsight", len(batches), "batch")])
+
+
+def _proven_bounds(case: Case, paths: Paths) -> Floats:
+    whole, count = plan(case, 0, Fidelity.RELAXED, Fidelity.RELAXED, True), paths.weather.shape[1]
+    solver, bounds = whole.solver, np.empty(count)
+
+    def work(first: int, begin: int, end: int) -> None:
+        for path in range(first + begin, first + end):
+            inputs = whole.inputs(initial_state(case), paths.weather[:, path])[0]
+            gap = HINDSIGHT_GAP if case.committed else SMOOTH_GAP
+            bounds[path] = solver.solve(inputs, whole.integers(), gap=gap, seconds=HINDSIGHT_SECONDS).bound
+
+    at_once = 2 * runtime.current.workers
+    for batch in counted("Hindsight", -(-count // at_once), "batch"):
+        runtime.share_out(partial(work, batch * at_once), min(at_once, count - batch * at_once))
+    return bounds
 
 
 def tree_optimum(case: Case) -> float:

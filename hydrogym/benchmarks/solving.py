@@ -1,14 +1,14 @@
 """One schedule for the forecast, or the exact optimum of the whole tree."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hydrogym.baselines import BASELINES
-from hydrogym.baselines.dynamic.planner import Scheduler
+from hydrogym.baselines.scheduling import Schedule, Scheduling
 from hydrogym.benchmarks.bounds import tree_optimum
 from hydrogym.case import Case, CaseSource, load_case
 from hydrogym.case.fields import Percentage, valid_setting
@@ -29,14 +29,18 @@ class Solution:
         cost: What the simulator charges for the schedule; for "tree", the least expected cost.
         objective: What the method itself reckoned.
         schedule: A row for each step, in the case's units. The tree has none.
+        figures: What else it found: `mip_gap` and `bound` from "milp", `gamma` and `lambda` from "lambda-gamma".
+        corrections: How many of the schedule's decisions the simulator could not carry out.
     """
 
     cost: float
     objective: float
     schedule: pd.DataFrame | None = None
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    corrections: int = 0
 
 
-SCHEDULERS = {name: method for name, method in BASELINES.items() if issubclass(method, Scheduler)}
+SCHEDULERS = {name: method for name, method in BASELINES.items() if issubclass(method, Scheduling)}
 METHODS = ("lp", *SCHEDULERS, "tree")
 SAMPLED_PATHS = 4000
 
@@ -53,7 +57,8 @@ def solve(
 
     Args:
         case: A `Case`, or anything that `load_case` takes.
-        method: "lp", "dp", "ddp", "dddp", "dpsa", "dddpsa", or "tree" for a small case.
+        method: "lp", "milp", "nlp", "lambda-gamma", "metro", "priority-list", "mpc", "dp", "ddp", "dddp", "dpsa",
+            "dddpsa", or "tree" for a small case.
         exceedance: A dry condition: in each step, take the inflows that are reached this percentage of the time.
         inflow: Instead, the inflow of some or all sites, by step.
         **settings: The method's, as its baseline takes them.
@@ -69,15 +74,17 @@ def solve(
         optimum = tree_optimum(case)
         return Solution(optimum, optimum)
     weather = _known_weather(case, exceedance, inflow or {})
-    if method == "lp":
+    if method == "lp" and not (case.is_short_term or case.has_squares):
         plan = horizon_engine(case).solve(weather.reshape(1, -1))
-        objective, storage = float(plan.value[0]), plan.reports.reshape(case.time.steps, -1)
+        found = Schedule(float(plan.value[0]), plan.reports.reshape(case.time.steps, -1))
     else:
-        scheduler = SCHEDULERS[method].from_settings(settings)
-        scheduler.require_suitable(case)
-        objective, storage = scheduler.schedule(case, weather)
-    played = rollout(case, Replay(storage[:, None]), known_path(weather), details=True)
-    return Solution(float(played.total[0]), objective, _schedule(played))
+        # A sequence of linear programmes, each with more tangents, is how "nlp" works.
+        scheduler = SCHEDULERS["nlp" if method == "lp" else method].from_settings(settings)
+        scheduler.require_schedulable(case)
+        found = scheduler.schedule(case, weather)
+    played = rollout(case, Replay(found.decisions[:, None], found.action_mode), known_path(weather), details=True)
+    corrected = np.abs(played.corrections[:, 0]) > 1e-6 * (np.abs(found.decisions).max(axis=0) + 1e-3)
+    return Solution(float(played.total[0]), float(found.cost), _schedule(played), found.figures, int(corrected.sum()))
 
 
 def _known_weather(case: Case, exceedance: float | None, inflow: Mapping[str, Sequence[float]]) -> Floats:
@@ -103,7 +110,10 @@ def _schedule(played: Rollout) -> pd.DataFrame:
         row = {"cost": played.cost[step, 0]}
         row |= {":".join(entry): value for entry, value in zip(entries, played.paths.weather[step, 0], strict=True)}
         for quantity, by_name in details.items():
-            if not quantity.endswith("_target"):
-                row |= {f"{quantity}:{name}": np.mean(values[0]) for name, values in by_name.items()}
+            row |= {
+                f"{quantity}:{name}": np.mean(values[0])
+                for name, values in by_name.items()
+                if quantity != "winding_down"
+            }
         rows.append(row)
     return pd.DataFrame(rows, index=pd.DatetimeIndex(played.case.time.dates[:-1], name="start")).round(9) + 0.0

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import hydrogym
-from hydrogym.cli.options import INTERRUPTED, EngineName, Force, Json, Overrides, Workers, assignments, show
+from hydrogym.cli.options import INTERRUPTED, EndValue, EngineName, Force, Json, Overrides, Workers, assignments, show
 from hydrogym.support.errors import InputError
 from hydrogym.support.files import refuse_overwrite
 from hydrogym.support.progress import notice
@@ -28,7 +28,7 @@ def bench(
             "rivals.",
         ),
     ] = None,
-    episodes: int = 500,
+    episodes: Annotated[int | None, typer.Option(help="By default 500, or 50 in a short-term case.")] = None,
     seed: Annotated[int, typer.Option(help="Picks the scored paths.")] = 0,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write tables, a picture and policies here.")] = None,
     split: Annotated[str, typer.Option(help="test, validation, train, continuous, dry or historical.")] = "test",
@@ -39,6 +39,7 @@ def bench(
         list[str] | None, typer.Option(metavar="POLICY.NAME=VALUE", help="A setting, as in sddp.seconds=60.")
     ] = None,
     trust_zip: Annotated[bool, typer.Option("--trust-zip", help="Load SB3 zip files, which can run code.")] = False,
+    end_value: EndValue = None,
     overrides: Overrides = None,
     workers: Workers = None,
     engine: EngineName = "auto",
@@ -49,18 +50,18 @@ def bench(
     from hydrogym.baselines import Baseline
     from hydrogym.benchmarks.scoring import require_plan
     from hydrogym.case.records import read_record
-    from hydrogym.cli.policies import read_policies, usual_rivals
+    from hydrogym.cli.policies import read_policies, usual_rivals, with_end_value
 
     named = {} if policies is None else read_policies(policies, assignments(option), trust_zip)
     saved = [each.case for each in named.values() if isinstance(each, Baseline) and each.is_fitted]
     loaded = [hydrogym.load_case(each, assignments(overrides)) for each in cases or saved[:1] or [DEFAULT_CASE]]
+    loaded = [with_end_value(case, end_value) for case in loaded]
     jobs = [
-        _Job(case, named or read_policies(usual_rivals(case.name), assignments(option), False), not named)
-        for case in loaded
+        _Job(case, named or read_policies(usual_rivals(case), assignments(option), False), not named) for case in loaded
     ]
     for job, folder in zip(jobs, _folders(out, loaded), strict=True):
         flows = read_record(record, job.case.time.step) if record else None
-        require_plan(job.case, episodes, seed, split, flows, bound)
+        require_plan(job.case, _episodes(job.case, episodes), seed, split, flows, bound)
         job.claim(folder, force)
 
     options: dict[str, Any] = {"split": split, "record": record, "bound": bound, "correct_luck": correct_luck}
@@ -70,7 +71,7 @@ def bench(
         with hydrogym.settings(engine=engine, workers=workers):
             for job in jobs:
                 stopped = job.fit(force)
-                scored.append(hydrogym.evaluate(job.case, job.policies, episodes, seed, **options))
+                scored.append(hydrogym.evaluate(job.case, job.policies, _episodes(job.case, episodes), seed, **options))
                 if job.folder:
                     scored[-1].save(job.folder, overwrite=force)
                     notice(f"Wrote {job.folder}")
@@ -81,6 +82,11 @@ def bench(
             show([each.summary() for each in scored], "\n\n".join(map(str, scored)), as_json)
     if stopped:
         raise typer.Exit(INTERRUPTED)
+
+
+def _episodes(case: hydrogym.Case, asked: int | None) -> int:
+    """Short-term cases get fewer, because each path takes several mixed-integer programmes."""
+    return (50 if case.is_short_term else 500) if asked is None else asked
 
 
 def _folders(out: Path | None, cases: list[hydrogym.Case]) -> list[Path | None]:

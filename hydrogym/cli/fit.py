@@ -1,4 +1,4 @@
-"""`hydrogym fit`."""
+"""`hydrogym fit` and `fit-discharge`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,8 @@ import typer
 
 import hydrogym
 from hydrogym.cli.options import Force, Json, assignments, show
-from hydrogym.support.files import refuse_overwrite
+from hydrogym.support.drawing import png
+from hydrogym.support.files import refuse_overwrite, write_files
 
 
 def fit(
@@ -52,3 +53,24 @@ def fit(
         fitted.save(out, overwrite=force)
     hint = f'\nWrote {out}. In a case, put inflow = "{out / FILES[0]}" above [time].' if out else ""
     show(fitted.summary(), f"{fitted}{hint}", as_json)
+
+
+def fit_discharge(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of measurements.")],
+    mw: Annotated[str, typer.Option(help="The column of outputs, in MW.")] = "mw",
+    flow: Annotated[str, typer.Option(help="The column of flows, in m3/s.")] = "flow_m3s",
+    out: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the curves and residuals here.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a linear and a quadratic discharge curve to a plant's measurements."""
+    from hydrogym import studies
+    from hydrogym.case.tables import read_table
+
+    table = read_table(file)
+    fitted = studies.fit_discharge(table.numbers(mw), table.numbers(flow))
+    if out:
+        write_files({out: png(fitted.figure())}, overwrite=force)
+    data = {"best": fitted.best, "discharge_m3s": fitted.discharge_m3s, "models": fitted.table.to_dict("index")}
+    terms = ", ".join(f"{each:.8g}" for each in fitted.discharge_m3s)
+    show(data, f"{fitted.table.to_string()}\n\nThe {fitted.best} model is better: discharge_m3s = [{terms}]", as_json)

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import tomllib
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,6 +14,9 @@ INTERRUPTED = 130
 CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A standard case's name, a folder or a case.toml.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="FIELD=VALUE", help="Change a case field, as in time.steps=24.")
+]
+EndValue = Annotated[
+    Path | None, typer.Option(metavar="POLICY", help="A saved sddp or sdp policy whose future cost ends the case.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]

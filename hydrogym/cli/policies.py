@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hydrogym.baselines import BASELINES, Baseline
+from hydrogym.baselines.sddp.future_costs import FutureCostPolicy
 from hydrogym.case import Case
 from hydrogym.support.errors import InputError, require_extra, suggest
 from hydrogym.support.files import shipped
@@ -17,10 +18,10 @@ from hydrogym.support.files import shipped
 _OBJECT = re.compile(r"(?P<module>[^\W\d][\w.]*):(?P<name>[^\W\d][\w.]*)")
 
 
-def usual_rivals(case_name: str) -> str:
+def usual_rivals(case: Case) -> str:
     """The policies that `bench` compares unless it is told which."""
     listed = tomllib.loads((shipped("baselines") / "rivals.toml").read_text("utf-8"))
-    return ",".join(listed["default"] + listed["also"].get(case_name, []))
+    return ",".join(listed["short_term" if case.is_short_term else "default"] + listed["also"].get(case.name, []))
 
 
 def read_policies(written: str, options: dict[str, Any], trust_zip: bool) -> dict[str, Any]:
@@ -55,6 +56,14 @@ def read_policy(written: str, options: dict[str, Any], fit_to: Case | None = Non
     return policy.fit(fit_to) if fit_to and isinstance(policy, Baseline) and not policy.is_fitted else policy
 
 
+def with_end_value(case: Case, saved: Path | None) -> Case:
+    if saved is None:
+        return case
+    if not isinstance(policy := Baseline.load(saved), FutureCostPolicy):
+        raise InputError(f"{saved} holds a {policy.name} policy, which has no future cost; train sddp or sdp")
+    return policy.end_value_for(case)
+
+
 def _from_file(path: Path, trust_zip: bool) -> Any:
     if not zipfile.is_zipfile(path):
         return Baseline.load(path)
@@ -65,6 +74,9 @@ def _from_file(path: Path, trust_zip: bool) -> Any:
             raise InputError(f"{path} is a Stable-Baselines3 file, and loading one can run code; pass --trust-zip")
         module = json.loads(archive.read("data"))["policy_class"].get("__module__", "")
     require_extra("stable_baselines3", "rl")
+    if ".maskable." in module:
+        require_extra("sb3_contrib", "rl")
+        return importlib.import_module("sb3_contrib").MaskablePPO.load(path, device="cpu")
     algorithm = next((name for name in ("SAC", "TD3") if f".{name.lower()}." in module), "PPO")
     return getattr(importlib.import_module("stable_baselines3"), algorithm).load(path, device="cpu")
 

@@ -1,22 +1,39 @@
 """`hydrogym solve`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import hydrogym
-from hydrogym.cli.options import CaseName, EngineName, Force, Json, Overrides, Workers, assignments, show
+from hydrogym.cli.options import (
+    INTERRUPTED,
+    CaseName,
+    EndValue,
+    EngineName,
+    Force,
+    Json,
+    Overrides,
+    Workers,
+    assignments,
+    show,
+)
 from hydrogym.support.errors import InputError
 from hydrogym.support.files import refuse_overwrite, write_files
+
+if TYPE_CHECKING:
+    from hydrogym.benchmarks.solving import Solution
+
+METHODS = "lp, milp, nlp, lambda-gamma, metro, priority-list, mpc, dp, ddp, dddp, dpsa, dddpsa, or tree."
 
 
 def solve(
     case: CaseName,
-    method: Annotated[str, typer.Option(help="lp, dp, ddp, dddp, dpsa, dddpsa, or tree for a small case.")] = "lp",
+    method: Annotated[str, typer.Option(help=METHODS)] = "lp",
     exceedance: Annotated[float | None, typer.Option(help="Use the inflows reached this per cent of the time.")] = None,
     option: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting of the method.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the schedule here.")] = None,
+    end_value: EndValue = None,
     overrides: Overrides = None,
     workers: Workers = None,
     engine: EngineName = "auto",
@@ -24,7 +41,9 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find one schedule for the forecast, or the optimum of the whole scenario tree."""
-    loaded = hydrogym.load_case(case, assignments(overrides))
+    from hydrogym.cli.policies import with_end_value
+
+    loaded = with_end_value(hydrogym.load_case(case, assignments(overrides)), end_value)
     if out:
         if method == "tree":
             raise InputError("a tree has no single schedule to write; leave out --out")
@@ -34,4 +53,15 @@ def solve(
     if out and solution.schedule is not None:
         write_files({out: solution.schedule.to_csv(lineterminator="\n")}, overwrite=force)
     data = {"case": loaded.name, "method": method, "cost": solution.cost, "objective": solution.objective}
-    show(data, f"{loaded.name} by {method}: cost {solution.cost:,.2f}", as_json)
+    data |= {"corrections": solution.corrections, **solution.figures}
+    show(data, f"{loaded.name} by {method}: {_in_words(solution)}", as_json)
+    if solution.figures.get("interrupted"):
+        raise typer.Exit(INTERRUPTED)
+
+
+def _in_words(solution: "Solution") -> str:
+    parts, figures = [f"cost {solution.cost:,.2f}"], solution.figures
+    parts += [f"gap {figures['mip_gap']:.4%}"] if "mip_gap" in figures else []
+    parts += [f"gamma of {name} {gamma:,.7g}" for name, gamma in figures.get("gamma", {}).items()]
+    parts += [f"{solution.corrections} decisions corrected by the simulator"] if solution.corrections else []
+    return ", ".join(parts)

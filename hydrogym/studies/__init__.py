@@ -1,10 +1,12 @@
 """Planning studies. Their results are pandas DataFrames."""
 
+from hydrogym.studies.discharge import fit_discharge
 from hydrogym.studies.gas import gas_adequacy, gas_impact
 from hydrogym.studies.maintenance import maintenance_schedule, production_costing
 from hydrogym.studies.operation import fuel_budget, irrigation_trade_off, reliability
 
 __all__ = [
+    "fit_discharge",
     "fuel_budget",
     "gas_adequacy",
     "gas_impact",

@@ -12,8 +12,10 @@ from pydantic import Field
 from hydrogym.baselines.dynamic.lattice import Corridor, Lattice
 from hydrogym.baselines.dynamic.planner import Improver, Rounds
 from hydrogym.baselines.dynamic.problem import Problem
+from hydrogym.baselines.scheduling import TwoForms
+from hydrogym.baselines.short_term.cascade import DayCorridors, Freeze
 from hydrogym.case import Case
-from hydrogym.case.fields import Count
+from hydrogym.case.fields import Count, NonNegative
 from hydrogym.case.worth import by_reservoir, worth
 from hydrogym.support.arrays import Floats
 from hydrogym.uncertainty import draws
@@ -123,11 +125,11 @@ class DDDP(_Corridors):
     name: ClassVar[str] = "dddp"
 
     @classmethod
-    def unsuitable(cls, case: Case) -> str | None:
+    def _objection(cls, case: Case) -> str | None:
         moves = _moves_per_step(case.cost_depends_on_level, _three_levels(len(case.reservoir), 1))
         if moves > MOST_MOVES_PER_STEP:
             return f"its reservoirs make {moves:.3g} moves a step, and the limit is {MOST_MOVES_PER_STEP:,}; use dddpsa"
-        return super().unsuitable(case)
+        return super()._objection(case)
 
     def _searches(self, case: Case, axes: Floats, thorough: bool) -> list[Search]:
         is_affordable = _moves_per_step(case.cost_depends_on_level, _three_levels(len(case.reservoir), 2)) <= 1000
@@ -140,21 +142,39 @@ def _three_levels(axes: int, reach: int) -> Lattice:
 
 
 @dataclass(eq=False, kw_only=True)
-class DDDPSA(_Corridors):
-    """DDDP by successive approximations: a narrowing corridor for some reservoirs, with the rest frozen.
-
-    One at a time stalls wherever reservoirs share a limit. So a schedule takes them in pairs, and a policy also tries
-    trading water between neighbours in the list.
-    """
-
-    name: ClassVar[str] = "dddpsa"
-
+class _Pairs(_Corridors):
     def _searches(self, case: Case, axes: Floats, thorough: bool) -> list[Search]:
         if not thorough or len(axes) == 1:
             return [(_three_levels(1, 2), direction[None]) for direction in (*axes, *np.diff(axes, axis=0))]
         # All pairs would grow with the square of the reservoirs, so only near ones in the list are paired.
         pairs = [pair for pair in itertools.combinations(range(len(axes)), 2) if pair[1] - pair[0] <= MOST_PARTNERS]
         return [(_three_levels(2, 2), axes[list(pair)]) for pair in pairs]
+
+
+@dataclass(eq=False, kw_only=True)
+class DDDPSA(TwoForms, _Pairs):  # type: ignore[override]
+    """DDDP by successive approximations: a narrowing corridor for some reservoirs, with the rest frozen.
+
+    One at a time stalls wherever reservoirs share a limit. So a schedule takes them in pairs, and a policy also tries
+    trading water between neighbours in the list. In a short-term case it takes them one at a time, with travel times.
+
+    Args:
+        freeze: In a short-term case, what the other reservoirs keep: their "generation", their "storage", or "both"
+            in turn.
+        margin: In a short-term case, as in `Metro`, which commits the thermal units.
+    """
+
+    name: ClassVar[str] = "dddpsa"
+
+    freeze: Freeze = "generation"
+    margin: NonNegative | None = None
+
+    @classmethod
+    def _objection(cls, case: Case) -> str | None:
+        return DayCorridors.unschedulable(case) if case.is_short_term else super()._objection(case)
+
+    def _short_term_form(self, case: Case) -> DayCorridors:
+        return DayCorridors(freeze=self.freeze, margin=self.margin)
 
 
 @dataclass(eq=False, kw_only=True)

@@ -13,6 +13,7 @@ from hydrogym.baselines.dynamic.grids import grid_shape, too_many_reservoirs
 from hydrogym.baselines.dynamic.lattice import Corridor, Lattice
 from hydrogym.baselines.dynamic.planner import Scheduler
 from hydrogym.baselines.dynamic.problem import Problem
+from hydrogym.baselines.scheduling import Schedule
 from hydrogym.case import Case
 from hydrogym.case.fields import Count
 from hydrogym.dispatch import steps
@@ -45,8 +46,8 @@ class DP(Scheduler):
     direction: Literal["backward", "forward"] = "backward"
 
     @classmethod
-    def unsuitable(cls, case: Case) -> str | None:
-        return super().unsuitable(case) or too_many_reservoirs(case, _default_states(case), "dddpsa")
+    def _objection(cls, case: Case) -> str | None:
+        return super()._objection(case) or too_many_reservoirs(case, _default_states(case), "dddpsa")
 
     def _shape(self, case: Case) -> tuple[int, ...]:
         most = min(self.states or _default_states(case), 3000 if case.cost_depends_on_level else 10**9)
@@ -58,10 +59,10 @@ class DP(Scheduler):
         lattice = Lattice((0,) * len(shape), tuple(points - 1 for points in shape))
         return Corridor(self._whole(case, weather), lattice, lowest[:, None], np.diag(spacing)[None])
 
-    def schedule(self, case: Case, weather: Floats) -> tuple[float, Floats]:
+    def schedule(self, case: Case, weather: Floats) -> Schedule:
         grid = self._grid(case, weather)
         plan, cost = grid.forward() if self.direction == "forward" else grid.backward()[:2]
-        return float(cost[0]), plan[:, 0]
+        return Schedule(float(cost[0]), plan[:, 0])
 
     def _fit(self) -> None:
         grid = self._grid(self.case, weather_process(self.case).mean)

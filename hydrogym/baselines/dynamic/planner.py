@@ -8,9 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from hydrogym.baselines.base import Arrays, Baseline
+from hydrogym.baselines.base import Arrays
 from hydrogym.baselines.costing import beyond_costing
 from hydrogym.baselines.dynamic.problem import Problem
+from hydrogym.baselines.scheduling import Schedule, Scheduling
 from hydrogym.case import Case
 from hydrogym.case.fields import Count
 from hydrogym.dispatch.steps import initial_storage
@@ -25,7 +26,7 @@ Rounds = Iterator[tuple[Floats, Floats]]
 
 
 @dataclass(eq=False, kw_only=True)
-class Scheduler(Baseline):
+class Scheduler(Scheduling):
     """A deterministic dynamic programme.
 
     Args:
@@ -38,7 +39,7 @@ class Scheduler(Baseline):
     costing: bool = False
 
     @classmethod
-    def unsuitable(cls, case: Case) -> str | None:
+    def _objection(cls, case: Case) -> str | None:
         return None if case.reservoir else "it has no reservoir to schedule; use myopic"
 
     def require_suitable(self, case: Case) -> None:
@@ -49,9 +50,8 @@ class Scheduler(Baseline):
     def _whole(self, case: Case, weather: Floats) -> Problem:
         return Problem(case, 0, initial_storage(case)[None], weather[:, None], self.costing)
 
-    @abstractmethod
-    def schedule(self, case: Case, weather: Floats) -> tuple[float, Floats]:
-        """For weather by step: the cost as the method reckons it, and the storage at the end of each step."""
+    def require_schedulable(self, case: Case) -> None:
+        self.require_suitable(case)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -70,18 +70,18 @@ class Improver(Scheduler):
     def _improvements(self, problem: Problem, plan: Floats, thorough: bool) -> Rounds:
         """Ever better plans and their costs. A `thorough` search has one row and ends by itself."""
 
-    def schedule(self, case: Case, weather: Floats) -> tuple[float, Floats]:
+    def schedule(self, case: Case, weather: Floats) -> Schedule:
         problem = self._whole(case, weather)
         plan = problem.feasible_plan(np.tile(problem.start, (problem.length, 1)))
         best = plan, problem.cost(plan)
         with self._keeping_work(), Progress(f"{self.name} on {case.name}") as progress:
             for done, best in enumerate(self._improvements(problem, plan, thorough=True), 1):
                 progress.update(f"round {done}, cost {best[1][0]:.8g}")
-        return float(best[1][0]), best[0][:, 0]
+        return Schedule(float(best[1][0]), best[0][:, 0])
 
     def _fit(self) -> None:
         weather = weather_process(self.case).mean
-        self.summary["forecast_cost"], self._levels = self.schedule(self.case, weather)
+        self.summary["forecast_cost"], self._levels, *_ = self.schedule(self.case, weather)
         self._finals = self._whole(self.case, weather).cost_of_straying(self._levels)
 
     def act(self, observation: Observation) -> Floats:

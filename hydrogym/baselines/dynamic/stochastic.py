@@ -36,7 +36,7 @@ class SDP(FutureCostPolicy):
     states: Annotated[Count, Field(ge=2, le=100_000)] = STATES
 
     @classmethod
-    def unsuitable(cls, case: Case) -> str | None:
+    def _objection(cls, case: Case) -> str | None:
         if not case.reservoir:
             return "it has no reservoir; use myopic"
         if len(weather_process(case).carried):

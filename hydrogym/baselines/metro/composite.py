@@ -56,7 +56,7 @@ class CompositeSDP(Baseline):
         return river_basins(case)
 
     @classmethod
-    def unsuitable(cls, case: Case) -> str | None:
+    def _objection(cls, case: Case) -> str | None:
         if not any(node.useful for node in case.reservoir) or not case.hydro:
             return "it stores no water for power; use myopic"
         if reason := beyond_costing(case):

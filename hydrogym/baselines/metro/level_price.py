@@ -43,7 +43,7 @@ class LevelPrice(Baseline):
     seed: Seed = 0
 
     @classmethod
-    def unsuitable(cls, case: Case) -> str | None:
+    def _objection(cls, case: Case) -> str | None:
         return None if case.reservoir else "it has no reservoir to steer; use myopic"
 
     def _fit(self) -> None:

@@ -11,6 +11,7 @@ from hydrogym.baselines.base import Arrays, Baseline
 from hydrogym.baselines.sddp import valuation
 from hydrogym.baselines.sddp.cuts import CutPool
 from hydrogym.baselines.sddp.stages import Stages
+from hydrogym.case import Case, CaseSource, load_case
 from hydrogym.dispatch.step import Fidelity
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import Rollout
@@ -67,6 +68,14 @@ class FutureCostPolicy(Baseline):
     def cost_curves(self, step: int = 0, reservoir: str | None = None) -> pd.DataFrame:
         """A step's immediate and future cost by what it leaves in one reservoir, by default the largest."""
         return valuation.cost_curves(self._stages, step, reservoir)
+
+    def end_value_for(self, case: CaseSource) -> Case:
+        """A shorter case whose end value is this policy's future cost, in the place of its own.
+
+        Reservoirs are matched by name, and those that the shorter case lacks keep their initial storage. The future
+        cost is that of the step in which the shorter case ends, under the mean weather and the likeliest regime.
+        """
+        return valuation.with_future_cost(self._stages, load_case(case))
 
     def _arrays(self) -> Arrays:
         tables = [pool.table for stages in self._models for pool in stages.all_pools()]

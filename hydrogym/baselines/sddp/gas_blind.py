@@ -21,7 +21,7 @@ class GasBlindSDDP(SDDP):
     name: ClassVar[str] = "sddp-gas-blind"
 
     @classmethod
-    def unsuitable(cls, case: Case) -> str | None:
+    def _objection(cls, case: Case) -> str | None:
         return None if case.gas_node else "it has no gas network to ignore; use sddp"
 
     @property

@@ -1,9 +1,12 @@
 """What a trained future cost says about water and power, as tables. Past inflows are taken at their means."""
 
+from bisect import bisect_left
+
 import numpy as np
 import pandas as pd
 
 from hydrogym.baselines.sddp.stages import Stages
+from hydrogym.case import Case, load_case
 from hydrogym.case.worth import worth
 from hydrogym.dispatch import steps
 from hydrogym.dispatch.components.ending import end_cost, end_value
@@ -33,6 +36,29 @@ def _future(stages: Stages, step: int, regime: int, storage: Floats) -> tuple[Fl
         values, slopes = stages.pools[step][regime].highest(np.hstack([storage, carried]))
         return values, slopes[:, : storage.shape[1]]
     return end_cost(stages.case, storage), -end_value(stages.case, storage)
+
+
+def with_future_cost(stages: Stages, short: Case) -> Case:
+    case, names = stages.case, [node.name for node in stages.case.reservoir]
+    shared = [node for node in short.reservoir if node.name in names]
+    if not shared or any(node.units != case.reservoir[names.index(node.name)].units for node in shared):
+        raise InputError(
+            f"{short.name} needs a reservoir with the name and units of one in {case.name}: {', '.join(names)}"
+        )
+    step = bisect_left(case.time.dates, short.time.dates[-1]) - 1
+    if not 0 <= step < stages.last:
+        first, last = (case.time.dates[each].date() for each in (0, -2))
+        raise InputError(f"{short.name} must end after {first} and by {last}, where {case.name} has a future cost")
+    planes, used = stages.cuts(step, int(stages.process.chances[step + 1].argmax()))
+    held = np.concatenate([steps.initial_storage(case), stages.process.mean[step, stages.process.carried], [1.0]])
+    columns = [names.index(node.name) for node in shared]
+    held[columns] = 0.0
+    cuts = np.unique(np.column_stack([planes[columns, :used].T, held @ planes[:, :used]]), axis=0)
+    content = short.to_dict()
+    for node, written in zip(short.reservoir, content["reservoir"], strict=True):
+        for field in [each for each in written if node in shared and ("final_" in each or "end_value" in each)]:
+            del written[field]
+    return load_case(content | {"future_cost": {"reservoirs": [node.name for node in shared], "cuts": cuts.tolist()}})
 
 
 def water_values(stages: Stages, levels: int) -> pd.DataFrame:

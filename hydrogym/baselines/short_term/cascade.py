@@ -1,0 +1,151 @@
+"""DDDPSA for a day: one reservoir's storage at a time, in a narrowing corridor, with travel times and ponds."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from hydrogym.baselines.base import Arrays
+from hydrogym.baselines.scheduling import Schedule
+from hydrogym.baselines.short_term.committing import Committing, unspilling
+from hydrogym.baselines.short_term.merit_order import Metro, PriorityList
+from hydrogym.baselines.short_term.optimum import best_schedule
+from hydrogym.baselines.short_term.river_day import RiverDay, beyond_river_day
+from hydrogym.case import Case
+from hydrogym.case.worth import by_reservoir, worth
+from hydrogym.dispatch.components.ending import end_cost
+from hydrogym.envs.observation import Observation
+from hydrogym.support.arrays import Floats
+from hydrogym.support.progress import counted
+from hydrogym.uncertainty.weather import weather_process
+
+Freeze = Literal["generation", "storage", "both"]
+POINTS = np.arange(-2.0, 3.0)
+CENTRE = 2
+HALVINGS = 16
+MOST_SWEEPS = 30
+"""At each width."""
+
+
+@dataclass(eq=False, kw_only=True)
+class DayCorridors(Committing):
+    """The short-term form of `DDDPSA`. The thermal units are committed first, by METRO's search.
+
+    As a policy it follows its day-ahead schedule, and lets go what each reservoir has gained on that.
+    """
+
+    action_mode: ClassVar[str] = "set_point"
+
+    freeze: Freeze
+
+    @classmethod
+    def unschedulable(cls, case: Case) -> str | None:
+        return beyond_river_day(case)
+
+    def commit(self, case: Case, weather: Floats, margin: Floats) -> Floats:
+        method = PriorityList() if Metro.unschedulable(case) else Metro()
+        return method.commit(case, weather, margin) if case.committed else np.zeros((case.time.steps, 0))
+
+    def schedule(self, case: Case, weather: Floats) -> Schedule:
+        return self._schedule(case, weather, self._stated_margin(case))[0]
+
+    def _schedule(self, case: Case, weather: Floats, margin: Floats) -> tuple[Schedule, Floats]:
+        """Also gives the cost of the last thermal MWh, by step."""
+        on = self.commit(case, weather, margin)
+        day = RiverDay(case, weather, on)
+        release, sweeps = day.run_of_river(), 0
+        cost, freezes = day.cost(release), ("generation", "storage") if self.freeze == "both" else (self.freeze,)
+        for halvings in counted(f"dddpsa on {case.name}", HALVINGS, "width"):
+            for _ in range(MOST_SWEEPS):
+                before, sweeps = cost, sweeps + 1
+                for node, freeze in product(day.upstream_first, freezes):
+                    trial = _searched(day, release, node, day.strides[node] / 2**halvings, freeze)
+                    if (its_cost := day.cost(trial)) < cost - 1e-9 * worth(case).typical_step_cost:
+                        release, cost = trial, its_cost
+                if cost == before:
+                    break
+        # The search saw each step's thermal cost alone. This dispatches the units under their ramps.
+        found = best_schedule(case, weather, on=on, storage=day.storage(release)[1:].clip(day.floors, day.capacities))
+        return found._replace(figures={"sweeps": sweeps}), day.marginal_costs(release)
+
+    def _prepare(self, margin: Floats) -> None:
+        found, prices = self._schedule(self.case, weather_process(self.case).mean, margin)
+        self._plan, self._price = found.decisions, np.median(prices, keepdims=True)
+
+    def act(self, observation: Observation) -> Floats:
+        case, step, stored = self.case, observation.step, len(self.case.reservoir)
+        decision = np.tile(self._plan[step], (len(observation.storage), 1))
+        gained = observation.storage - (self._plan[step - 1, :stored] if step else observation.storage)
+        values = self._price * by_reservoir(case, worth(case).per_price)
+        decision[:, :stored] = unspilling(case, values[None])
+        sources = {node.name: (index, node) for index, node in enumerate(case.reservoir)}
+        for column, plant in enumerate(case.hydro, -len(case.hydro)):
+            index, node = sources[plant.source]
+            extra = gained[:, index] / (node.units.volume_per_flow_hour * case.time.hours[step])
+            decision[:, column] = np.clip(decision[:, column] + extra, 0, plant.max_flow(step))
+        return decision
+
+    def _arrays(self) -> Arrays:
+        return {"plan": self._plan, "price": self._price}
+
+    def _restore(self, arrays: Arrays) -> None:
+        self._plan, self._price = arrays["plan"].reshape(self.case.time.steps, -1), arrays["price"]
+
+
+def _searched(day: RiverDay, release: Floats, node: int, stride: float, freeze: str) -> Floats:
+    """The releases after the best change of one reservoir's storage, by dynamic programming over a corridor.
+
+    With their storage frozen, the reservoirs below must pass each change on, through their own plants. With their
+    generation frozen, the next one takes it up.
+    """
+    offsets, steps = stride * POINTS, len(release)
+    route = day.route(node)
+    passing = route if freeze == "storage" else route[:1]
+    storage, mw = day.storage(release), day.output(release)
+    changes = (offsets[:, None] - offsets) / day.volume_per_flow[node]
+
+    moves, extra_mw = np.zeros((steps, *changes.shape)), {lag: np.zeros((steps, *changes.shape)) for _, lag in passing}
+    for each, lag in passing:
+        own = offsets * (each == node)
+        before, after = storage[:-1, each, None, None] + own[:, None], storage[1:, each, None, None] + own
+        changed, penalty = day.operate(each, release[:, each, None, None] + changes, before, after)
+        extra_mw[lag] += changed - mw[:, each, None, None]
+        moves[: max(steps - lag, 0)] += penalty[lag:]
+    for lag, extra in extra_mw.items():
+        moves[: max(steps - lag, 0)] += day.thermal_cost(mw.sum(axis=1)[:, None, None] + extra)[lag:]
+    for (_, sent), (each, lag) in zip(passing, route[1:], strict=False):
+        moves[max(steps - lag, 0) : max(steps - sent, 0)] -= day.end_values[each] * day.volume_per_flow[node] * changes
+
+    states = _holding_cost(day, storage, node, offsets)
+    if freeze == "generation" and len(route) > 1:
+        pond, lag = route[1]
+        levels = storage[:, pond, None] - offsets
+        changed, penalty = day.operate(pond, release[:, pond, None], levels[:-1], levels[1:])
+        by_head = day.thermal_cost(mw.sum(axis=1)[:, None] + changed - mw[:, pond, None]) + penalty
+        states[: max(steps - lag, 0)] += (_holding_cost(day, storage, pond, -offsets) + by_head)[lag:]
+
+    change = -np.diff(offsets[_cheapest_path(moves, states)], prepend=0.0) / day.volume_per_flow[node]
+    release = release.copy()
+    for each, lag in passing:
+        release[lag:, each] += change[: max(steps - lag, 0)]
+    return release
+
+
+def _holding_cost(day: RiverDay, storage: Floats, node: int, offsets: Floats) -> Floats:
+    """Of ending each step with so much more in one reservoir."""
+    cost = day.outside_limits(node, storage[1:, node, None] + offsets)
+    cost[-1] += day.discounts[-1] * end_cost(day.case, storage[-1] + np.outer(offsets, np.eye(storage.shape[1])[node]))
+    return cost
+
+
+def _cheapest_path(moves: Floats, states: Floats) -> list[int]:
+    reached, came_from = moves[0, CENTRE] + states[0], []
+    for by_move, by_state in zip(moves[1:], states[1:], strict=True):
+        totals = reached[:, None] + by_move
+        came_from.append(totals.argmin(axis=0))
+        reached = totals.min(axis=0) + by_state
+    path = [int(reached.argmin())]
+    for link in reversed(came_from):
+        path.append(link[path[-1]])
+    return path[::-1]

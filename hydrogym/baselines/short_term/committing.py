@@ -1,0 +1,146 @@
+"""What the commitment methods share: a tuned margin of reserve, and dispatch under the commitment that they choose."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hydrogym.baselines.base import Arrays
+from hydrogym.baselines.scheduling import Schedule, Scheduling
+from hydrogym.baselines.short_term.optimum import best_schedule
+from hydrogym.case import Case
+from hydrogym.case.fields import Count, NonNegative, Seed
+from hydrogym.case.rivers import downstream_first, reservoir_at_or_below
+from hydrogym.dispatch import fleet
+from hydrogym.dispatch.plan import State, plan
+from hydrogym.dispatch.step import Fidelity
+from hydrogym.envs.observation import Observation
+from hydrogym.envs.rollout import rollout
+from hydrogym.support.arrays import Floats
+from hydrogym.support.progress import Progress
+from hydrogym.uncertainty.splits import draw_paths
+from hydrogym.uncertainty.weather import forecast_spread, weather_process
+
+CHAIN = 16
+"""Episodes whose plans are solved each from the last one's basis."""
+FEW_PATHS, MANY_PATHS = 32, 1000
+
+
+@dataclass(eq=False, kw_only=True)
+class Committing(Scheduling):
+    """A method that commits the machines. Under that commitment, each step's dispatch is planned to the end.
+
+    Args:
+        margin: Reserve held against the load error, in standard deviations of the forecast's. By default, the best of
+            a few on training paths; for a single schedule, none.
+        paths: How many training paths decide that. By default 1,000, or 32 where each step needs a plan.
+        seed: Picks them.
+    """
+
+    plays_short_term: ClassVar[bool] = True
+    margins: ClassVar[tuple[float, ...]] = (0.0, 1.0, 2.0, 3.0, 4.0)
+
+    margin: NonNegative | None = None
+    paths: Count | None = None
+    seed: Seed = 0
+
+    @classmethod
+    def _objection(cls, case: Case) -> str | None:
+        if case.load_block or not (case.is_short_term or case.time.is_intraday):
+            return "it is a planning case; use mpc or sddp"
+        return cls.unschedulable(case)
+
+    @property
+    def action_mode(self) -> str:
+        return "set_point" if looks_ahead(self.case) else "water_value"
+
+    @abstractmethod
+    def commit(self, case: Case, weather: Floats, margin: Floats) -> Floats:
+        """By step and committed machine, for known weather and a margin in MW by step."""
+
+    def schedule(self, case: Case, weather: Floats) -> Schedule:
+        on = self.commit(case, weather, self._stated_margin(case))
+        return best_schedule(case, weather, on=on)._replace(figures={})
+
+    def _stated_margin(self, case: Case) -> Floats:
+        return (self.margin or 0.0) * forecast_spread(case, 0)
+
+    def _fit(self) -> None:
+        case = self.case
+        matters = any(each.has_memory for each in case.machines) and forecast_spread(case, 0).any()
+        trials = self.margins if self.margin is None and matters else (self.margin or 0.0,)
+        count = self.paths or (FEW_PATHS if looks_ahead(case) else MANY_PATHS)
+        paths = draw_paths(case, "train", self.seed, np.arange(count))
+        tried: list[tuple[float, float, Arrays]] = []
+        with self._keeping_work(lambda: bool(tried)), Progress(f"{self.name} on {case.name}") as progress:
+            for margin in trials:
+                self.summary["margin"] = margin
+                self._prepare(margin * forecast_spread(case, 0))
+
+                def report(step: int) -> None:
+                    progress.update(f"margin {self.summary['margin']:g}, step {step}")
+
+                cost = rollout(case, self, paths, on_step=report).total.mean() if len(trials) > 1 else 0.0
+                tried.append((cost, margin, self._arrays()))
+        _, self.summary["margin"], arrays = min(tried, key=lambda each: each[:2])
+        self._restore(arrays)
+
+    def _prepare(self, margin: Floats) -> None:
+        """Do what is done a day ahead."""
+        self._on = self.commit(self.case, weather_process(self.case).mean, margin)
+
+    def _wishes(self, observation: Observation, weather: Floats, margin: Floats) -> Floats:
+        """The commitment by episode and step, from this one to the end."""
+        return np.broadcast_to(self._on[observation.step :], (len(weather), *self._on[observation.step :].shape))
+
+    def act(self, observation: Observation) -> Floats:
+        return self.decide(observation, expected_weather(self.case, observation))
+
+    def decide(self, observation: Observation, weather: Floats) -> Floats:
+        """`act`, for the weather by episode and step from this one to the end."""
+        case, step = self.case, observation.step
+        margin = self.summary["margin"] * forecast_spread(case, step)
+        wishes = self._wishes(observation, weather, margin)
+        on = fleet.legal_commitment(case, step, observation.machines, wishes if looks_ahead(case) else wishes[:, :1])
+        if not looks_ahead(case):
+            return on[:, 0]
+        rest, stored = plan(case, step, Fidelity.EXACT, Fidelity.TYPICAL, False), len(case.reservoir)
+        inputs = rest.inputs(state_of(observation), weather, margin, on)
+        answers = rest.engine.solve(inputs, chain=CHAIN, slopes=True, details=True)
+        decision = rest.decisions(answers.x)[:, 0]
+        decision[:, :stored] = unspilling(case, -answers.slopes[:, :stored])
+        # The wishes, so that a machine that runs too high to stop winds down.
+        decision[:, stored : stored + on.shape[2]] = wishes[:, 0]
+        return decision
+
+    def _arrays(self) -> Arrays:
+        return {"on": self._on}
+
+    def _restore(self, arrays: Arrays) -> None:
+        self._on = arrays["on"].reshape(self.case.time.steps, len(self.case.committed))
+
+
+def looks_ahead(case: Case) -> bool:
+    """Whether a step's dispatch bears on later ones, once the commitment is settled."""
+    return bool(case.reservoir) or any(each.is_ramped for each in case.machines)
+
+
+def state_of(observation: Observation) -> State:
+    return State(observation.storage, observation.machines, observation.transit)
+
+
+def expected_weather(case: Case, observation: Observation) -> Floats:
+    """By episode and step, from this one to the end."""
+    length = case.time.steps - observation.step - 1
+    later = weather_process(case).forecast(observation.step, observation.weather, observation.regime, length)
+    return np.concatenate([observation.weather[:, None], later], axis=1)
+
+
+def unspilling(case: Case, values: Floats) -> Floats:
+    """Water values, raised until no water is worth more spilled than kept."""
+    values, columns = np.maximum(values, 0.0), {node.name: index for index, node in enumerate(case.reservoir)}
+    for name in downstream_first(case):
+        if name in columns and (below := reservoir_at_or_below(case, case.reservoir[columns[name]].spills_to)):
+            values[:, columns[name]] = values[:, [columns[name], columns[below]]].max(axis=1)
+    return values

@@ -1,0 +1,75 @@
+"""The best schedule for known weather."""
+
+import numpy as np
+
+from hydrogym.baselines.scheduling import Schedule
+from hydrogym.case import Case
+from hydrogym.dispatch import steps
+from hydrogym.dispatch.engine.integer import Best
+from hydrogym.dispatch.plan import initial_state, plan
+from hydrogym.dispatch.step import Fidelity
+from hydrogym.support.arrays import Floats
+from hydrogym.support.progress import Progress
+
+EXACT_GAP = 1e-6
+TRUST = (*(0.25 * 0.7**round_ for round_ in range(24)), 0.0)
+"""How far each round of linearising the heads may move the storage, as a share of each reservoir."""
+
+
+def best_schedule(
+    case: Case,
+    weather: Floats,
+    *,
+    margin: Floats | float = 0.0,
+    on: Floats | float = np.nan,
+    storage: Floats | None = None,
+    gap: float = EXACT_GAP,
+    seconds: float = np.inf,
+) -> Schedule:
+    """With the commitment or the storage given by step, only the rest is decided."""
+    has_heads = any(plant.head_curve for plant in case.hydro)
+    whole = plan(case, 0, Fidelity.TYPICAL, Fidelity.TYPICAL, True)
+    inputs = whole.inputs(initial_state(case), weather, margin, on, None if storage is None else (storage, storage))
+    with Progress(f"Scheduling {case.name}") as progress:
+        best = whole.solver.solve(
+            inputs[0],
+            whole.integers(),
+            gap=gap,
+            seconds=seconds,
+            watch=lambda cost, bound: progress.update(f"cost {cost:.8g}, bound {bound:.8g}"),
+        )
+    # With heads the search saw a typical output, so its bound is on nothing real.
+    figures = {"mip_gap": (best.cost - best.bound) / (abs(best.cost) or 1.0)} | (
+        {} if has_heads else {"bound": best.bound}
+    )
+    figures |= {"interrupted": True} if best.was_interrupted else {}
+    decisions = whole.decisions(best.x[None])[0]
+    switches = slice(len(case.reservoir), len(case.reservoir) + len(case.committed))
+    decisions[:, switches] = decisions[:, switches].round() + 0.0
+    if has_heads and not case.load_block:
+        best, decisions = _with_true_heads(case, weather, margin, decisions, switches, storage is not None)
+    if case.load_block or any(plant.flow_curve and not plant.is_convex for plant in case.hydro):
+        return Schedule(best.cost, decisions[:, : switches.stop], "storage_target", figures)
+    return Schedule(best.cost, decisions, "schedule", figures)
+
+
+def _with_true_heads(
+    case: Case, weather: Floats, margin: Floats | float, decisions: Floats, switches: slice, is_storage_given: bool
+) -> tuple[Best, Floats]:
+    """Successive linearisation in a shrinking trust region, under the same commitment. It finds a local optimum."""
+    linear = plan(case, 0, Fidelity.LINEARISED, Fidelity.LINEARISED, True)
+    floors, capacities = steps.storage_limits(case).transpose(1, 0, 2)
+    on, useful = decisions[:, switches], np.array([node.useful for node in case.reservoir])
+    with Progress(f"Settling the heads of {case.name}") as progress:
+        for trust in TRUST[-1:] if is_storage_given else TRUST:
+            levels = decisions[:, : switches.start]
+            box = (
+                np.clip(levels - trust * useful, floors, capacities),
+                np.clip(levels + trust * useful, floors, capacities),
+            )
+            inputs = linear.inputs(initial_state(case), weather, margin, on, box, decisions[None])
+            best = linear.solver.solve(inputs[0], linear.integers(), gap=1e-4 if trust else EXACT_GAP)
+            decisions = linear.decisions(best.x[None])[0]
+            decisions[:, switches] = on
+            progress.update(f"cost {best.cost:.8g}")
+    return best, decisions

@@ -1,0 +1,76 @@
+"""Fitting a hydro plant's discharge curve to measurements."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
+
+from hydrogym.support.arrays import Floats
+from hydrogym.support.drawing import new_figure
+from hydrogym.support.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEGREES = {"linear": 1, "quadratic": 2}
+
+
+@dataclass(frozen=True, eq=False)
+class DischargeFit:
+    """Flow as a + b P + c P^2, by least squares.
+
+    Attributes:
+        table: A row for the linear and for the quadratic model: `a`, `b`, `c`, `sse`, `r2` and `adjusted_r2`.
+    """
+
+    mw: Floats
+    flow_m3s: Floats
+    table: pd.DataFrame
+
+    @property
+    def best(self) -> str:
+        """The quadratic model if it is convex and earns its extra term, by adjusted R2. Otherwise the linear one."""
+        linear, quadratic = self.table["adjusted_r2"]
+        return "quadratic" if quadratic > linear + 1e-12 and self.table.at["quadratic", "c"] > 0 else "linear"
+
+    @property
+    def discharge_m3s(self) -> list[float]:
+        """The best model, as a case states it."""
+        return self.table.loc[self.best, ["a", "b", "c"]].tolist()
+
+    def figure(self) -> "Figure":
+        """The measurements with both curves, and the residuals of each."""
+        figure = new_figure(7, 6)
+        curves, residuals = figure.subplots(2, sharex=True)
+        curves.plot(self.mw, self.flow_m3s, "o", color="black", label="measured")
+        grid = np.linspace(self.mw.min(), self.mw.max(), 100)
+        for model, row in self.table.iterrows():
+            curve = Polynomial(row[["a", "b", "c"]].to_numpy())
+            curves.plot(grid, curve(grid), label=f"{model}: SSE {row['sse']:.4g}, R² {row['r2']:.5f}")
+            residuals.plot(self.mw, self.flow_m3s - curve(self.mw), "o")
+        residuals.axhline(0, color="grey", linewidth=0.8)
+        curves.set(ylabel="flow (m³/s)")
+        curves.legend()
+        residuals.set(xlabel="output (MW)", ylabel="residual (m³/s)")
+        return figure
+
+
+def fit_discharge(mw: ArrayLike, flow_m3s: ArrayLike) -> DischargeFit:
+    """Fit a straight line and a parabola to the flows that were measured at these outputs, under one head."""
+    outputs, flows = np.asarray(mw, float), np.asarray(flow_m3s, float)
+    if outputs.ndim != 1 or outputs.shape != flows.shape or not np.isfinite([outputs, flows]).all():
+        raise InputError("give one finite flow for each finite output")
+    if len(np.unique(outputs)) < 4 or np.ptp(flows) == 0:
+        raise InputError("a discharge curve needs differing flows at four or more different outputs; measure more")
+    rows = {}
+    for model, degree in DEGREES.items():
+        curve = Polynomial.fit(outputs, flows, degree).convert()
+        sse = float(((flows - curve(outputs)) ** 2).sum())
+        unexplained = sse / (len(flows) * flows.var())
+        adjusted = 1 - unexplained * (len(flows) - 1) / (len(flows) - degree - 1)
+        rows[model] = [*np.pad(curve.coef, (0, 3 - len(curve.coef))), sse, 1 - unexplained, adjusted]
+    columns = ["a", "b", "c", "sse", "r2", "adjusted_r2"]
+    return DischargeFit(outputs, flows, pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("model"))
