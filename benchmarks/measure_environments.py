@@ -6,8 +6,11 @@ import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from importlib import import_module
+from importlib.util import find_spec
 
 import gymnasium as gym
+import numpy as np
 
 import hydrogym
 from hydrogym.baselines import SDDP, Myopic
@@ -53,6 +56,27 @@ def steps_per_second() -> Iterator[str]:
             f"{name} x{batch}: {ours:,.0f} steps/s, CartPole {theirs:,.0f}; "
             f"1/{statistics.median(ratios):.1f} of it (1/{ratios[0]:.1f} to 1/{ratios[-1]:.1f})"
         )
+
+
+def against_rl4uc() -> Iterator[str]:
+    """Both with ten units and random on/off actions."""
+    if find_spec("rl4uc") is None:
+        yield "skipped, because rl4uc is not installed"
+        return
+    theirs = import_module("rl4uc.environment").make_env(num_gen=10)
+    theirs.reset()
+    actions = itertools.cycle(np.random.default_rng(0).integers(0, 2, (997, 10)))
+
+    def their_step() -> None:
+        if theirs.step(next(actions))[2]:
+            theirs.reset()
+
+    for batch in (1, BATCH):
+        ours = _stepper("hydrogym/Commitment10-v0", batch)
+        own, other = map(
+            statistics.median, zip(*((batch * _rate(ours), _rate(their_step)) for _ in range(ROUNDS)), strict=True)
+        )
+        yield f"commitment10 x{batch}: {own:,.0f} steps/s, rl4uc {other:,.0f}; {own / other:.0f} times as many"
 
 
 def share_of_ppo() -> Iterator[str]:

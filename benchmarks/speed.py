@@ -25,6 +25,7 @@ def main() -> None:
     brazil = data / "brazil-4-subsystem"
     measurements = {
         "environments": measure_environments.steps_per_second,
+        "rl4uc": measure_environments.against_rl4uc,
         "ppo": measure_environments.share_of_ppo,
         "peer": lambda: measure_sddp.against_peer(brazil, arguments.peer),
         "engine": measure_engine.agreement,

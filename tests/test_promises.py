@@ -10,6 +10,10 @@ from hydrogym.case.standard import standard_cases
 RELEASED = {
     "brazil4": ("d27f5a8dfcedfe6a", -206.1141964),
     "brazil4-gas": ("ad50a094c6388682", -88.2738860),
+    "cascade4": ("f835f4897f3e0c72", -238.6731786),
+    "commitment10": ("5de6701398b154a8", -55590.3127622),
+    "laxapana": ("c2278da21b2bd7c1", -151.4544396),
+    "sewa": ("ad9733545b29d406", -778.3002834),
     "mahaweli": ("fb9ecc2edeabf565", -47.1157532),
     "one-reservoir": ("f70d159cc67b06d2", -439.7361566),
     "rio-grande": ("72d0df1322dbecf9", -9.7915193),

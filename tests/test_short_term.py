@@ -124,6 +124,10 @@ def test_nlp_settles_heads_as_well_as_dynamic_programming():
     assert solved(system, "nlp").cost == pytest.approx(hydrogym.solve(system, "dddp").cost, rel=1e-4)
 
 
+def test_dddpsa_reaches_the_cascades_optimum_when_it_freezes_both_ways():
+    assert solved("cascade4", "dddpsa", freeze="both").cost == pytest.approx(925_866.41, rel=1e-5)
+
+
 def test_freezing_generation_lets_the_ponds_work():
     generation, storage, both = (
         solved("laxapana", "dddpsa", freeze=each).cost for each in ("generation", "storage", "both")

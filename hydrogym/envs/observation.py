@@ -1,6 +1,6 @@
 """What a policy may know when it acts: by name for baselines, and as one flat array for agents."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -34,10 +34,10 @@ class Observation:
     """
     regime: Ints
     """The state of the case's Markov chain, or 0 if it has none."""
-    machines: Floats
+    machines: Floats = field(default_factory=lambda: np.zeros((0, 0, 4)))
     """By episode and machine (the committed ones, then those with only ramps): 1 if it is on, for how many steps it
     has been on or off, its last output in MW, and the steps of its last start's run-up."""
-    transit: Floats
+    transit: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """The flows that are on their way, by node and then by the step in which they arrive."""
 
 
@@ -101,7 +101,7 @@ class _ShortTerm:
                 ("run_up", fleet.RUN_UP, longest_run_up),
             )
             self.names += [f"{name}:{rules.label}" for name, _, most in fields if most]
-            shown += [(index, field, most) for _, field, most in fields if most]
+            shown += [(index, column, most) for _, column, most in fields if most]
         self._shown = np.array(shown, float).reshape(-1, 3)
         self.names += [f"transit-{ahead}:{node}" for node, ahead in initial_transit(case)]
         self._usual_flows = np.array(
