@@ -143,7 +143,15 @@ def _score(
             played = rollout(case, player, paths, on_step=report)
             seconds += played.seconds_deciding
             luck = judge.luck(played) if judge else np.zeros_like(played.total)
-            parts.append((played.total, luck, played.unserved_mwh.sum(0).clip(0), played.spill_mwh.sum(0).clip(0), _fill(played).T))
+            parts.append(
+                (
+                    played.total,
+                    luck,
+                    played.unserved_mwh.sum(0).clip(0),
+                    played.spill_mwh.sum(0).clip(0),
+                    _fill(played).T,
+                )
+            )
     cost, luck, unserved, spill, fill = map(np.concatenate, zip(*parts, strict=True))
     return Result(
         cost=cost,

@@ -49,8 +49,9 @@ def as_image(simulator: Simulator, row: int) -> np.ndarray:
     storage, cost = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     if case.committed and not case.reservoir:
         now = storage.inset_axes((0, 0, 1, 1))
-        now.bar([literal(each.name) for each in case.committed], simulator.fleet[row, : len(case.committed), MW])
-        now.set(ylabel="output (MW)")
+        places = range(len(case.committed))
+        now.bar(places, simulator.fleet[row, : len(places), MW])
+        now.set(ylabel="output (MW)", xticks=places, xticklabels=[literal(each.name) for each in case.committed])
         storage.set_axis_off()
     lines = storage.plot(100 * _fill(simulator, row), marker="o", markevery=[-1], clip_on=False)
     storage.set(title=literal(_title(simulator)), ylabel="storage (%)", ylim=(0, 100), xlim=(0, case.time.steps))

@@ -8,21 +8,26 @@ import numpy as np
 
 from hydrogym.baselines.base import Arrays
 from hydrogym.baselines.scheduling import Schedule
-from hydrogym.baselines.short_term.committing import Committing, unspilling
+from hydrogym.baselines.short_term.committing import FEW_PATHS, Committing, unspilling
 from hydrogym.baselines.short_term.merit_order import Metro, PriorityList
 from hydrogym.baselines.short_term.optimum import best_schedule
 from hydrogym.baselines.short_term.river_day import RiverDay, beyond_river_day
 from hydrogym.case import Case
+from hydrogym.case.rivers import downstream_first, initial_transit
 from hydrogym.case.worth import by_reservoir, worth
 from hydrogym.dispatch.components.ending import end_cost
 from hydrogym.envs.observation import Observation
+from hydrogym.envs.rollout import rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.progress import counted
+from hydrogym.uncertainty.splits import draw_paths
 from hydrogym.uncertainty.weather import weather_process
 
 Freeze = Literal["generation", "storage", "both"]
 POINTS = np.arange(-2.0, 3.0)
 CENTRE = 2
+PRICE_FACTORS = (0.7, 1.0, 1.4, 2.0, 3.0)
+"""Of the schedule's median marginal cost."""
 HALVINGS = 16
 MOST_SWEEPS = 30
 """At each width."""
@@ -32,7 +37,8 @@ MOST_SWEEPS = 30
 class DayCorridors(Committing):
     """The short-term form of `DDDPSA`. The thermal units are committed first, by METRO's search.
 
-    As a policy it follows its day-ahead schedule, and lets go what each reservoir has gained on that.
+    As a policy it keeps the reservoirs to the levels of its day-ahead schedule. The dispatch meets the load error with
+    water or fuel, by a price of water that is tuned on training paths.
     """
 
     action_mode: ClassVar[str] = "set_point"
@@ -71,19 +77,19 @@ class DayCorridors(Committing):
 
     def _prepare(self, margin: Floats) -> None:
         found, prices = self._schedule(self.case, weather_process(self.case).mean, margin)
-        self._plan, self._price = found.decisions, np.median(prices, keepdims=True)
+        self._plan, costs = found.decisions, {}
+        paths = draw_paths(self.case, "train", self.seed, np.arange(self.paths or FEW_PATHS))
+        for factor in PRICE_FACTORS:
+            self._price = factor * np.median(prices, keepdims=True)
+            costs[rollout(self.case, self, paths).total.mean()] = self._price
+        self._price = costs[min(costs)]
 
     def act(self, observation: Observation) -> Floats:
         case, step, stored = self.case, observation.step, len(self.case.reservoir)
         decision = np.tile(self._plan[step], (len(observation.storage), 1))
-        gained = observation.storage - (self._plan[step - 1, :stored] if step else observation.storage)
-        values = self._price * by_reservoir(case, worth(case).per_price)
-        decision[:, :stored] = unspilling(case, values[None])
-        sources = {node.name: (index, node) for index, node in enumerate(case.reservoir)}
-        for column, plant in enumerate(case.hydro, -len(case.hydro)):
-            index, node = sources[plant.source]
-            extra = gained[:, index] / (node.units.volume_per_flow_hour * case.time.hours[step])
-            decision[:, column] = np.clip(decision[:, column] + extra, 0, plant.max_flow(step))
+        decision[:, :stored] = unspilling(case, self._price * by_reservoir(case, worth(case).per_price)[None])
+        flows = _flows_towards(case, observation, self._plan[step, :stored])
+        decision[:, -len(case.hydro) :] = np.column_stack([flows[plant.source] for plant in case.hydro])
         return decision
 
     def _arrays(self) -> Arrays:
@@ -91,6 +97,23 @@ class DayCorridors(Committing):
 
     def _restore(self, arrays: Arrays) -> None:
         self._plan, self._price = arrays["plan"].reshape(self.case.time.steps, -1), arrays["price"]
+
+
+def _flows_towards(case: Case, seen: Observation, levels: Floats) -> dict[str, Floats]:
+    """By reservoir, the turbine flow that ends the step nearest to its level."""
+    weather = dict(zip(weather_process(case).entries, seen.weather.T, strict=True))
+    arriving = {
+        name: flow for (name, ahead), flow in zip(initial_transit(case), seen.transit.T, strict=True) if not ahead
+    }
+    nodes, flows = {node.name: (index, node) for index, node in enumerate(case.reservoir)}, {}
+    for index, node in map(nodes.__getitem__, reversed(downstream_first(case))):
+        inflow = sum(share * weather.get(("inflow", site), 0.0) for site, share in node.sites.items())
+        above = (seen.storage[:, index] - levels[index]) / (node.units.volume_per_flow_hour * case.time.hours[0])
+        most = sum(plant.max_flow(seen.step) for plant in case.hydro if plant.source == node.name)
+        flows[node.name] = np.clip(above + inflow + arriving.get(node.name, 0.0), 0, most)
+        if node.spills_to and not node.spill_travel_hours:
+            arriving[node.spills_to] = arriving.get(node.spills_to, 0.0) + flows[node.name]
+    return flows
 
 
 def _searched(day: RiverDay, release: Floats, node: int, stride: float, freeze: str) -> Floats:
