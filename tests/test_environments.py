@@ -87,7 +87,8 @@ def test_the_hidden_future_changes_no_observation(env_id):
     for _ in range(5):
         assert data_equivalence(env.step(action), twin.step(action), exact=True)
         assert env.observe().weather.base is None
-    assert not same(env.step(action)[0], twin.step(action)[0])
+    # A load error is seen a step later than an inflow.
+    assert not all(same(env.step(action)[0], twin.step(action)[0]) for _ in range(2))
 
 
 def test_a_path_depends_on_seed_and_episode_but_not_on_actions():

@@ -129,7 +129,7 @@ def test_ctrl_c_keeps_the_finished_policies(small):
 
 
 def test_a_failed_audit_gives_no_score(small, monkeypatch):
-    monkeypatch.setattr("hydrogym.envs.simulator.end_cost", lambda case, storage: 1.0)
+    monkeypatch.setattr("hydrogym.envs.simulator.end_cost", lambda *_: 1.0)
     with pytest.raises(hydrogym.SolverError, match="step 3: the cost is off by 1"):
         hydrogym.evaluate(*small, episodes=5)
 

@@ -8,7 +8,7 @@ from hydrogym.baselines.mpc import MPC
 from hydrogym.baselines.ppo import PPO, MaskablePPO
 from hydrogym.baselines.rule_curve import RuleCurve
 from hydrogym.baselines.sddp import SDDP, GasBlindSDDP
-from hydrogym.baselines.short_term import MILP, NLP, LambdaGamma, Metro, PriorityList
+from hydrogym.baselines.short_term import MILP, NLP, LambdaGamma, Metro, PriorityList, StochasticMILP, UCFDispatch
 from hydrogym.baselines.simple import Myopic, Random
 
 BASELINES: dict[str, type[Baseline]] = {
@@ -31,6 +31,8 @@ BASELINES: dict[str, type[Baseline]] = {
         LevelPrice,
         GasBlindSDDP,
         MILP,
+        StochasticMILP,
+        UCFDispatch,
         NLP,
         Metro,
         PriorityList,
@@ -65,5 +67,7 @@ __all__ = [
     "PriorityList",
     "Random",
     "RuleCurve",
+    "StochasticMILP",
+    "UCFDispatch",
     "WaterValue",
 ]

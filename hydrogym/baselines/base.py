@@ -58,7 +58,7 @@ class Baseline(ABC):
     def unsuitable(cls, case: Case) -> str | None:
         """Why the method cannot play this case, and what can; or None."""
         if case.is_short_term and not cls.plays_short_term:
-            return "commitment, ramps, travel times and load error are beyond a planning method; use mpc"
+            return "commitment, ramps, travel times and unseen weather are beyond a planning method; use mpc"
         return cls._objection(case)
 
     @classmethod

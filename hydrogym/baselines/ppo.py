@@ -47,7 +47,7 @@ class PPO(Baseline):
 
     @classmethod
     def _objection(cls, case: Case) -> str | None:
-        return None if case.reservoir or case.committed else "it leaves nothing to decide; use myopic"
+        return None if case.reservoir or case.committed or case.orders else "it leaves nothing to decide; use myopic"
 
     def require_suitable(self, case: Case) -> None:
         super().require_suitable(case)

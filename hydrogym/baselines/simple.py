@@ -10,20 +10,22 @@ from hydrogym.case.fields import Seed
 from hydrogym.dispatch.fleet import AGE
 from hydrogym.envs.actions import action_mode
 from hydrogym.envs.observation import Observation
+from hydrogym.envs.orders import usual_orders
 from hydrogym.support.arrays import Floats
 from hydrogym.uncertainty import draws
 
 
 @dataclass(eq=False, kw_only=True)
 class Myopic(Baseline):
-    """Uses water first: stored water is given no value. It keeps every committed machine on."""
+    """Uses water first: stored water is given no value. It keeps every committed machine on, and shifts no load."""
 
     name: ClassVar[str] = "myopic"
     plays_short_term: ClassVar[bool] = True
     action_mode: ClassVar[str] = "water_value"
 
     def act(self, observation: Observation) -> Floats:
-        return np.hstack([0 * observation.storage, np.ones((len(observation.storage), len(self.case.committed)))])
+        rest = np.append(np.ones(len(self.case.committed)), usual_orders(self.case)[observation.step])
+        return np.hstack([0 * observation.storage, np.tile(rest, (len(observation.storage), 1))])
 
 
 @dataclass(eq=False, kw_only=True)

@@ -57,8 +57,8 @@ def solve(
 
     Args:
         case: A `Case`, or anything that `load_case` takes.
-        method: "lp", "milp", "nlp", "lambda-gamma", "metro", "priority-list", "mpc", "dp", "ddp", "dddp", "dpsa",
-            "dddpsa", or "tree" for a small case.
+        method: "lp", "milp", "stochastic-milp", "ucf-dispatch", "nlp", "lambda-gamma", "metro", "priority-list", "mpc",
+            "dp", "ddp", "dddp", "dpsa", "dddpsa", or "tree" for a small case.
         exceedance: A dry condition: in each step, take the inflows that are reached this percentage of the time.
         inflow: Instead, the inflow of some or all sites, by step.
         **settings: The method's, as its baseline takes them.

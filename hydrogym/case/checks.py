@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from graphlib import CycleError
 
-from hydrogym.case import operating
+from hydrogym.case import operating, orders
 from hydrogym.case.fields import Component
 from hydrogym.case.rivers import downstream_first
 from hydrogym.case.series import together
@@ -37,8 +37,9 @@ REFERENCES: dict[str, tuple[str, ...]] = {
 def problems(case: Case) -> list[Problem]:
     # The later checks follow names, so those must be right first.
     found = [*_repeated_names(case), *_unknown_names(case), *_unknown_sites(case), *_listed_names(case)]
+    found += _renewable_sites(case)
     found = found or [*_mixed_units(case), *_waterways(case), *_river_loops(case)]
-    return [*_load_blocks(case), *operating.problems(case), *found]
+    return [*_load_blocks(case), *operating.problems(case), *(found or orders.problems(case))]
 
 
 def _components(case: Case) -> Iterator[tuple[str, int, Component]]:
@@ -55,6 +56,7 @@ def _repeated_names(case: Case) -> Iterator[Problem]:
     seen: set[tuple[object, str]] = {("price_index", name) for name in getattr(case.inflow, "price_factors", ())}
     for kind, index, entry in _components(case):
         keys = {(NODES if kind in NODES else kind, name) for name in getattr(entry, "unit_names", [entry.name])}
+        keys |= {(NODES, entry.name), ("hydro", entry.name)} if kind == "battery" else set()
         if keys & seen:
             yield (kind, index), "the name is used twice; rename one"
         seen |= keys
@@ -101,6 +103,18 @@ def _unknown_sites(case: Case) -> Iterator[Problem]:
         for site in getattr(entry, "inflow_shares", ()):
             if site not in stated:
                 yield (kind, index, "inflow_shares"), f"the inflow model has no site {site!r}: {suggest(site, stated)}"
+
+
+def _renewable_sites(case: Case) -> Iterator[Problem]:
+    stated = case.renewable_model.sites if case.renewable_model else ()
+    for index, plant in enumerate(case.renewable):
+        if plant.site and plant.site not in stated:
+            yield (
+                ("renewable", index, "site"),
+                f"renewable_model has no site {plant.site!r}: {suggest(plant.site, stated)}",
+            )
+    for site in sorted(set(stated) - {plant.site or "" for plant in case.renewable}):
+        yield ("renewable_model", "sites"), f'no plant is at {site!r}; give a renewable site = "{site}"'
 
 
 def _mixed_units(case: Case) -> Iterator[Problem]:
@@ -156,12 +170,10 @@ def _load_blocks(case: Case) -> Iterator[Problem]:
                 f"the shares add up to {sum(shares):g} in step {step}; make them positive with a sum of 1",
             )
             break
-    for index, area in enumerate(case.area):
-        if any(len(row) != len(case.load_block) or min(row) < 0 for row in area.demand_factors or ()):
-            yield (
-                ("area", index, "demand_factors"),
-                f"give a factor from 0 for each of {len(case.load_block)} load blocks",
-            )
+    for kind, field in (("area", "demand_factors"), ("renewable", "block_factors")):
+        for index, entry in enumerate(getattr(case, kind)):
+            if any(len(row) != len(case.load_block) or min(row) < 0 for row in getattr(entry, field) or ()):
+                yield (kind, index, field), f"give a factor from 0 for each of {len(case.load_block)} load blocks"
 
 
 def _river_loops(case: Case) -> Iterator[Problem]:

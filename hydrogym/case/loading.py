@@ -20,7 +20,9 @@ from hydrogym.support.files import PathLike
 
 CaseSource = Case | PathLike | Mapping[str, Any]
 COMPONENT_KINDS = [kind for kind, field in Case.model_fields.items() if Ellipsis in get_args(field.annotation)]
-TEXT_FIELDS = {"name", "plant", *checks.REFERENCES}
+TEXT_FIELDS = {"name", "plant", "site", *checks.REFERENCES}
+MODEL_TABLES = ("inflow", "renewable_model")
+"""Tables that may stand in files of their own."""
 FLAGS = {"true": True, "false": False, "yes": True, "no": False}
 
 
@@ -50,16 +52,18 @@ def _changed(case: Case, overrides: Mapping[str, Any]) -> Case:
     return load_case(case.to_dict(), overrides)
 
 
-def _by_unit(case: Case) -> dict[str, Any]:
-    """The case with each plant of several units written as those units. Maintenance takes the last ones first."""
+def _written_out(case: Case) -> dict[str, Any]:
+    """The case without its batteries and plants of several units. Maintenance takes the last units first."""
     content, units = case.to_dict(), []
-    for plant, written in zip(case.thermal, content["thermal"], strict=True):
+    for plant, written in zip(case.thermal, content.get("thermal", ()), strict=True):
         for number, name in enumerate(plant.unit_names):
             units.append(written | {"name": name, "units": 1, "plant": plant.name} if plant.units > 1 else written)
             if plant.is_committed:
                 out = [round(plant.maintenance_share[step] * plant.units) for step in range(case.time.steps)]
                 units[-1]["maintenance_share"] = [int(number >= plant.units - each) for each in out]
-    return content | {"thermal": units}
+    reservoirs = [*content.get("reservoir", ()), *(each.as_reservoir() for each in case.battery)]
+    plants = [*content.get("hydro", ()), *(each.as_plant() for each in case.battery)]
+    return content | {"thermal": units, "reservoir": reservoirs, "hydro": plants, "battery": []}
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -96,7 +100,7 @@ class _Document:
         self.origin = origin
         self.folder = folder
         self.tables: dict[str, Table] = {}
-        self.inflow_file: Path | None = None
+        self.model_files: dict[str, Path] = {}
 
     def to_case(self, overrides: Mapping[str, Any]) -> Case:
         written_time = self.content.get("time")
@@ -117,12 +121,14 @@ class _Document:
             raise self._error(_explain(error)) from None
         if problems := checks.problems(case):
             raise self._error(problems)
-        return load_case(_by_unit(case)) if any(plant.units > 1 for plant in case.thermal) else case
+        has_shorthand = case.battery or any(plant.units > 1 for plant in case.thermal)
+        return load_case(_written_out(case)) if has_shorthand else case
 
     def _read_other_files(self) -> None:
-        if isinstance(self.content.get("inflow"), str):
-            self.inflow_file = self.folder / self.content["inflow"]
-            self.content["inflow"] = _read_toml(self.inflow_file).get("inflow", {})
+        for name in MODEL_TABLES:
+            if isinstance(self.content.get(name), str):
+                file = self.model_files[name] = self.folder / self.content[name]
+                self.content[name] = _read_toml(file).get(name, {})
         for kind in COMPONENT_KINDS:
             if isinstance(self.content.get(kind), str):
                 table = self.tables[kind] = read_table(self.folder / self.content[kind])
@@ -142,9 +148,9 @@ class _Document:
                 origin = f"{self.tables[kind].path}, line {self.tables[kind].lines[index]}"
             if len(parts) > 1 and isinstance(entry, dict) and parts[1] == entry.get("model"):
                 del parts[1]
-        elif parts and parts[0] == "inflow":
-            origin = str(self.inflow_file or origin)
-            if len(parts) > 1 and parts[1] == self.content["inflow"].get("model"):
+        elif parts and parts[0] in MODEL_TABLES:
+            origin = str(self.model_files.get(str(parts[0]), origin))
+            if len(parts) > 1 and parts[1] == self.content[str(parts[0])].get("model"):
                 del parts[1]
         return ", ".join([origin, *(f"entry {part + 1}" if isinstance(part, int) else part for part in parts)])
 

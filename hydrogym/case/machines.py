@@ -38,6 +38,8 @@ class Machine(Component):
     """The most in its first step on, after any run-up. By default, one step's ramp above `min_mw`."""
     shutdown_mw: Positive | None = None
     """The most in its last step on, with the same default."""
+    corrective_mw: NonNegative | None = None
+    """How far a two-stage plan may move it from its base case. The simulator sets no such limit."""
     no_load_cost_per_hour: NonNegative = 0.0
     start_cost: NonNegative = 0.0
     """Of a hot start."""

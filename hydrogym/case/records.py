@@ -1,16 +1,15 @@
 """Recorded flows, as whole years of monthly or weekly means."""
 
 import calendar
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hydrogym.case.dates import month_number, read_dates
+from hydrogym.case.dates import Dating, dated, month_number, read_times, time_columns
 from hydrogym.case.tables import Table, fold, read_table
 from hydrogym.case.time import week_of
 from hydrogym.support.arrays import Floats
@@ -21,14 +20,6 @@ SEASONS = {"month": 12, "week": 52}
 PER_UNIT = {"m3s": 1.0, "cfs": 0.3048**3, "mw": 1.0}
 LEAST_COVER = 0.8
 """The share of a month's or week's days that must have a value for it to have a mean."""
-YEAR, MONTH, WEEK, DAY = (
-    {"year", "yr", "ano", "año"},
-    {"month", "mes", "mês"},
-    {"week", "semana"},
-    {"day", "dia", "día"},
-)
-DATE = {"date", "datetime", "time", "timestamp", "data", "fecha"}
-_MISSING = re.compile(r"|na|n/a|#n/a|nan|null|none|-+|\?|\*+|-9{2,}([.,][09]*)?|9{5,}([.,][09]*)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +78,10 @@ def read_record(
         listed: Any = source if isinstance(source, list | tuple) else [source]
         paths = list(map(Path, listed))
         chosen = {fold(str(each)) for each in wanted.values()}
-        origin, parts = ", ".join(map(str, paths)), [_from_table(read_table(path), chosen, dates) for path in paths]
+        origin, parts = (
+            ", ".join(map(str, paths)),
+            [_from_table(read_table(path), chosen, Dating(dates)) for path in paths],
+        )
 
     found = [(site, days, values) for days, by_site in parts for site, values in by_site.items()]
     names = [site for site, _, _ in found]
@@ -115,52 +109,23 @@ def _from_frame(frame: Any) -> Readings:
     return list(index.date), {str(name): frame[name].to_numpy(float, na_value=np.nan) for name in frame.columns}
 
 
-def _from_table(table: Table, chosen: set[str], order: str | None) -> Readings:
-    headings, rows = [fold(each) for each in table.headings], range(len(table.rows))
-    year, month, week, day, when = (
-        next((index for index, each in enumerate(headings) if each in names), None)
-        for names in (YEAR, MONTH, WEEK, DAY, DATE)
-    )
-
-    def flow(row: int, column: int) -> float:
-        return np.nan if _MISSING.fullmatch(table.rows[row][column].casefold()) else table.number(row, column)
-
-    def dated(row: int, *parts: float) -> date:
-        try:
-            if any(part != int(part) for part in parts) or not 1000 < parts[0] < 3000:
-                raise ValueError
-            return date(*map(int, parts))
-        except ValueError:
-            raise InputError(f"{table.path}, line {table.lines[row]}: this is no date; correct it") from None
-
-    def month_of(row: int, column: int) -> float:
-        return month_number(table.rows[row][column]) or table.number(row, column)
-
-    if year is not None and month is None and week is None and when is None:
+def _from_table(table: Table, chosen: set[str], dating: Dating) -> Readings:
+    headings, columns = [fold(each) for each in table.headings], time_columns(table)
+    if set(columns) == {"year"}:
         months = [(index, month_number(each)) for index, each in enumerate(headings) if month_number(each)]
         if sorted(number for _, number in months) != list(range(1, 13)):
             raise InputError(f"{table.path} has years, but neither a month column nor a column for each month")
-        days = [dated(row, table.number(row, year), number, 1) for row in rows for _, number in months]
-        return days, {table.path.stem: np.array([flow(row, column) for row in rows for column, _ in months])}
+        years = list(enumerate(table.numbers(table.headings[columns["year"]])))
+        days = [dated(table, row, year, number, 1).date() for _, number in months for row, year in years]
+        return days, {table.path.stem: np.concatenate([table.readings(column) for column, _ in months])}
 
-    if when is None and year is not None and month is not None:
-        days = [
-            dated(row, table.number(row, year), month_of(row, month), 1 if day is None else table.number(row, day))
-            for row in rows
-        ]
-    elif when is None and year is not None and week is not None:
-        days = [
-            dated(row, table.number(row, year), 1, 1) + timedelta(weeks=table.number(row, week) - 1) for row in rows
-        ]
-    else:
-        when = when or 0
-        days = read_dates(table, when, order)
-    sites = [index for index, each in enumerate(headings) if each and index not in (year, month, week, day, when)]
+    days = [time.date() for time in read_times(table, dating)]
+    sites = [index for index, each in enumerate(headings) if each and index not in columns.values()]
     # Columns that are not wanted may hold anything. If none is wanted, all are named for the error that follows.
     if chosen and not chosen & set(headings):
         return days, dict.fromkeys((table.headings[index] for index in sites), np.full(len(days), np.nan))
     sites = [index for index in sites if (headings[index] in chosen if chosen else not table.is_text(index))]
-    return days, {table.headings[column]: np.array([flow(row, column) for row in rows]) for column in sites}
+    return days, {table.headings[column]: np.array(table.readings(column)) for column in sites}
 
 
 def _means(where: str, days: list[date], values: Floats, step: str, years: range) -> Floats:

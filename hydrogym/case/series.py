@@ -14,7 +14,13 @@ from hydrogym.support.errors import suggest
 
 Value = TypeVar("Value")
 Row = tuple[float, ...]
-CALENDARS = {"by_month": ("month", 12), "by_week": ("week", 52), "by_step": ("step", None), "by_year": ("year", None)}
+CALENDARS = {
+    "by_month": ("month", 12),
+    "by_week": ("week", 52),
+    "by_hour": ("hour", 24),
+    "by_step": ("step", None),
+    "by_year": ("year", None),
+}
 SHAPES = ("a number", "a list of numbers", "a matrix (a list of lists of numbers)")
 
 
@@ -94,7 +100,12 @@ class _Parser:
         if not isinstance(entries, list | tuple):
             raise ValueError(f'{key} must be a list or "file.csv:column"')
         years = [middle.year - time.middles[0].year for middle in time.middles]
-        indices = {"month": time.months, "week": time.weeks, "step": range(time.steps), "year": years}[period]
+        if period == "hour" and not time.is_intraday:
+            raise ValueError("by_hour is for steps under a day; use by_month or by_week")
+        hours = [middle.hour for middle in time.middles]
+        indices = {"month": time.months, "week": time.weeks, "hour": hours, "year": years}.get(
+            period, range(time.steps)
+        )
         needed = length or indices[-1] + 1
         may_be_longer = period == "year" or (period == "step" and (from_file or len(entries) == reading.written_steps))
         if len(entries) < needed or (len(entries) > needed and not may_be_longer):
@@ -112,7 +123,7 @@ class _Parser:
         for label, number in zip(table.numbers(period), numbers, strict=True):
             groups.setdefault(label, []).append(number)
         labels = sorted(groups)
-        first = {"year": reading.time.middles[0].year, "step": min(labels[0], 1)}.get(period, 1)
+        first = {"year": reading.time.middles[0].year, "month": 1, "week": 1}.get(period, min(labels[0], 1))
         if labels != [first + index for index in range(len(labels))]:
             raise ValueError(f"{table.path}: the column {period!r} must count from {first:g}, with no gaps")
         if self.rank == 0 and len(labels) < len(numbers):

@@ -21,6 +21,7 @@ def summary(case: Case) -> dict[str, Any]:
         "peak_demand_mw": max(demand),
         "thermal_mw": sum(max(unit.max_mw) for unit in case.thermal),
         "hydro_mw": sum(max(map(plant.max_output, set(case.first_alike))) for plant in case.hydro),
+        "renewable_mw": sum(max(plant.capacity_mw) for plant in case.renewable),
         "storage_mwh": sum(node.useful * worth(case).energy[node.name] for node in case.reservoir),
         "inflow_model": case.inflow.model if case.inflow else None,
     }
@@ -32,7 +33,7 @@ def summary_text(case: Case) -> str:
         "horizon": f"{case.time.steps} x {case.time.step}, from {case.time.start.date()}",
         "components": ", ".join(f"{count} {kind}" for kind, count in facts["components"].items()),
         "demand": f"{facts['mean_demand_mw']:,.1f} MW on average, {facts['peak_demand_mw']:,.1f} MW at most",
-        "capacity": f"{facts['hydro_mw']:,.1f} MW hydro, {facts['thermal_mw']:,.1f} MW thermal",
+        "capacity": ", ".join(f"{facts[f'{kind}_mw']:,.1f} MW {kind}" for kind in ("hydro", "thermal", "renewable")),
         "storage": f"{facts['storage_mwh'] / 1000:,.1f} GWh",
         "inflow": facts["inflow_model"] or "none",
         "fingerprint": case.fingerprint,

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from hydrogym.case.fields import Name, Positive, Section
+from hydrogym.case.flexibility import Battery, FlexibleLoad
 from hydrogym.case.future import FutureCost
 from hydrogym.case.gas import GasDemand, GasNode, GasSupply, Pipeline
 from hydrogym.case.grid import LoadError, Loss, Reserve
@@ -16,12 +17,15 @@ from hydrogym.case.inflow import Inflow
 from hydrogym.case.machines import Machine
 from hydrogym.case.power import Area, Line, LoadBlock, Market, Thermal
 from hydrogym.case.prices import PriceIndex
+from hydrogym.case.renewables import Renewable, RenewableModel
 from hydrogym.case.series import Series
 from hydrogym.case.time import Time
 from hydrogym.case.water import Junction, Node, Reservoir
 from hydrogym.case.waterways import Canal, Hydro, Irrigation, Pump, Waterway
 
 FORMAT = 1
+SHIFT = ("shift_mw", "flexible load")
+RANDOM_MODELS = ("inflow", "price_index", "renewable_model")
 
 
 class Case(Section):
@@ -40,6 +44,9 @@ class Case(Section):
     load_block: tuple[LoadBlock, ...] = ()
     line: tuple[Line, ...] = ()
     thermal: tuple[Thermal, ...] = ()
+    renewable: tuple[Renewable, ...] = ()
+    battery: tuple[Battery, ...] = ()
+    """Loading turns each into a reservoir and a hydro plant."""
     market: tuple[Market, ...] = ()
     reserve: tuple[Reserve, ...] = ()
     loss: tuple[Loss, ...] = ()
@@ -55,7 +62,9 @@ class Case(Section):
     gas_demand: tuple[GasDemand, ...] = ()
     inflow: Inflow | None = None
     price_index: tuple[PriceIndex, ...] = ()
+    renewable_model: RenewableModel | None = None
     load_error: LoadError | None = None
+    flexible_load: FlexibleLoad | None = None
     future_cost: FutureCost | None = None
 
     @property
@@ -84,7 +93,22 @@ class Case(Section):
     @property
     def is_short_term(self) -> bool:
         """Whether it is beyond the planning methods, whose state is storage and who see a step's weather first."""
-        return self.has_memory or self.load_error is not None
+        return self.has_memory or self.has_hidden_weather or bool(self.orders)
+
+    @property
+    def has_hidden_weather(self) -> bool:
+        """Whether some of a step's weather comes only after the decision."""
+        return self.load_error is not None or (self.renewable_model is not None and self.time.is_intraday)
+
+    @cached_property
+    def orders(self) -> tuple[tuple[str, str], ...]:
+        """The MW that a policy sets outright, as quantity and component: a shift of load, and scheduled output."""
+        scheduled = (("scheduled_mw", plant.name) for plant in self.renewable if plant.is_scheduled)
+        return (*([SHIFT] if self.flexible_load else []), *scheduled)
+
+    @property
+    def curtailable(self) -> tuple[Renewable, ...]:
+        return tuple(plant for plant in self.renewable if not plant.is_scheduled)
 
     @cached_property
     def has_squares(self) -> bool:
@@ -141,7 +165,7 @@ class Case(Section):
     @cached_property
     def first_alike(self) -> tuple[int, ...]:
         """For each step, the first step with the same length and the same data. Such steps share one model."""
-        physics = [value for key, value in self if key not in ("inflow", "price_index")]
+        physics = [value for key, value in self if key not in RANDOM_MODELS]
         changing = list(_changing_series(tuple(physics)))
         first: dict[tuple[Any, ...], int] = {}
         return tuple(

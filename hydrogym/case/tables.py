@@ -16,6 +16,7 @@ from hydrogym.support.errors import InputError, suggest
 DELIMITERS = "\t;,|"
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _COMMA_DECIMAL = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
+_MISSING = re.compile(r"|na|n/a|#n/a|nan|null|none|-+|\?|\*+|-9{2,}([.,][09]*)?|9{5,}([.,][09]*)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -74,6 +75,11 @@ class Table:
     def numbers(self, heading: str) -> list[float]:
         column = self.find(heading)
         return [self.number(row, column) for row in range(len(self.rows))]
+
+    def readings(self, column: int) -> list[float]:
+        """A column of measurements, with NaN for gaps and the usual codes for a missing value."""
+        cells = (row[column].casefold() for row in self.rows)
+        return [math.nan if _MISSING.fullmatch(cell) else self.number(row, column) for row, cell in enumerate(cells)]
 
     def number(self, row: int, column: int) -> float:
         cell = self.rows[row][column].replace("\N{MINUS SIGN}", "-")

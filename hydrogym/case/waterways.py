@@ -1,10 +1,10 @@
 """What takes water from a node: hydro plants, pumps, canals and irrigation."""
 
 import math
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from hydrogym.case.curves import Curve, is_concave, never_falls
 from hydrogym.case.fields import Component, Name, NonNegative, Number, Positive, Section, Share
@@ -56,11 +56,17 @@ class Hydro(Waterway, Machine):
     """Or instead. Each MW by which it falls below zero is charged as missed must-run output."""
     head_curve: Curve | None = None
     """Net head by the source's storage at the start of the step. The stated output holds at the last point."""
+    max_charge_mw: NonNegative = 0.0
+    """What it can take to fill its source, if that is stated in energy."""
+    round_trip_efficiency: Annotated[Positive, Field(le=1)] = 1.0
+    """The share of that which is stored."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if len(stated := [field for field in CONVERSIONS if getattr(self, field)]) > 1:
             raise ValueError(f"give {stated[0]} or {stated[1]}, not both")
+        if self.max_charge_mw and (stated or self.has_memory or self.releases_to or any(self.must_run_mw)):
+            raise ValueError("a plant that charges has only max_mw, on a reservoir in energy; in water, use a pump")
         if self.head_curve and (self.discharge_m3s or self.output_polynomial):
             raise ValueError(f"give head_curve or {stated[0]}, not both")
         if self.is_curved and (self.is_ramped or self.startup_mw or any(kind[2] for kind in self.start_kinds)):

@@ -129,6 +129,8 @@ def _prices(case: Case) -> tuple[float, float]:
     prices += [max(map(abs, price)) * factors.get(index or "", 1.0) + fee for price, index, fee in offers]
     prices += [_steepest_cost(case, unit) for unit in case.thermal if not unit.price_index]
     prices += [reserve.shortfall_cost_per_mwh for reserve in case.reserve]
+    for plant in case.renewable:
+        prices += [plant.curtailment_cost_per_mwh, plant.under_cost_per_mwh or 0.0, plant.over_cost_per_mwh or 0.0]
     top = max(prices, default=0.0) or 1.0
     flexible = [usual_price(case, unit) for unit in case.thermal if unit.max_mw != unit.must_run_mw]
     flexible += [statistics.fmean(market.price_per_mwh) for market in case.market]

@@ -1,4 +1,4 @@
-"""`hydrogym fit` and `fit-discharge`."""
+"""`hydrogym fit`, `fit-renewables` and `fit-discharge`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +8,11 @@ import typer
 import hydrogym
 from hydrogym.cli.options import Force, Json, assignments, show
 from hydrogym.support.drawing import png
+from hydrogym.support.errors import InputError
 from hydrogym.support.files import refuse_overwrite, write_files
+
+Dates = Annotated[str | None, typer.Option(help="day-first or month-first, where the dates do not tell.")]
+TimeZone = Annotated[str | None, typer.Option(metavar="ZONE", help="The local one, for times with an offset from UTC.")]
 
 
 def fit(
@@ -20,7 +24,7 @@ def fit(
     columns: Annotated[
         str | None, typer.Option(metavar="A,NAME=B", help="The sites to take, each with an optional new name.")
     ] = None,
-    dates: Annotated[str | None, typer.Option(help="day-first or month-first, where the dates do not tell.")] = None,
+    dates: Dates = None,
     order: Annotated[int | None, typer.Option(help="par: this many lags, instead of choosing.")] = None,
     max_order: Annotated[int | None, typer.Option(help="par: choose up to this many lags; 6 by default.")] = None,
     classes: Annotated[int | None, typer.Option(help="markov: how many; 5 by default.")] = None,
@@ -53,6 +57,37 @@ def fit(
         fitted.save(out, overwrite=force)
     hint = f'\nWrote {out}. In a case, put inflow = "{out / FILES[0]}" above [time].' if out else ""
     show(fitted.summary(), f"{fitted}{hint}", as_json)
+
+
+def fit_renewables(
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="[SITE=]FILE...", help="MW with a column a site, or whose columns add up to one."),
+    ],
+    capacity: Annotated[
+        list[str] | None, typer.Option(metavar="SITE=MW", help="By default, its highest output.")
+    ] = None,
+    family: Annotated[str, typer.Option(help="The copula: t, gaussian or independent.")] = "t",
+    step: Annotated[str, typer.Option(help="hour, or month for a planning case.")] = "hour",
+    dates: Dates = None,
+    time_zone: TimeZone = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write renewables.toml here.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Fit the joint law of wind and solar output to a record."""
+    from hydrogym.uncertainty.fitting.copula import FILE, fit_renewables
+
+    named = dict(each.split("=", 1) for each in files if "=" in each and not Path(each).is_file())
+    if 0 < len(named) < len(files):
+        raise InputError("give every file a site of its own, as in wind=wind.csv, or none")
+    options = {"family": family, "step": step}
+    fitted = fit_renewables(named or files, assignments(capacity), dates=dates, time_zone=time_zone, **options)
+    if out:
+        fitted.save(out, overwrite=force)
+    hint = f'\nWrote {out}. In a case, put renewable_model = "{out / FILE}" above [time].' if out else ""
+    data = {key: each for key, each in fitted.model.items() if key != "quantiles"}
+    show(data | {"sites": fitted.sites, "log_likelihood": fitted.log_likelihood}, f"{fitted}{hint}", as_json)
 
 
 def fit_discharge(

@@ -24,7 +24,10 @@ from hydrogym.support.files import refuse_overwrite, write_files
 if TYPE_CHECKING:
     from hydrogym.benchmarks.solving import Solution
 
-METHODS = "lp, milp, nlp, lambda-gamma, metro, priority-list, mpc, dp, ddp, dddp, dpsa, dddpsa, or tree."
+METHODS = (
+    "lp, milp, stochastic-milp, ucf-dispatch, nlp, lambda-gamma, metro, priority-list, mpc, dp, ddp, dddp, dpsa, "
+    "dddpsa, or tree."
+)
 
 
 def solve(

@@ -63,9 +63,10 @@ def carried(case: Case, state: Floats, length: int) -> dict[Any, Floats]:
 
 
 def initially_carried(case: Case, length: int) -> dict[Any, float]:
-    """With the water in transit, which comes first."""
+    """After the water in transit, and before the flexible energy that is shifted so far."""
     of_fleet = carried(case, fleet.initial_state(case, 1), length)
-    return initial_transit(case) | {key: each.item() for key, each in of_fleet.items()}
+    shifted = {"shifted": 0.0} if case.flexible_load else {}
+    return initial_transit(case) | {key: each.item() for key, each in of_fleet.items()} | shifted
 
 
 def plan(step: Step, rules: Rules) -> Planned:

@@ -44,7 +44,7 @@ def by_release(step: Step) -> Steering:
 
 @dataclass(frozen=True)
 class WithSetPoints:
-    """Adds a set-point for each thermal unit's output and each hydro plant's flow.
+    """Adds a set-point for each renewable's curtailment, each thermal unit's output and each hydro plant's flow.
 
     Firm ones are met even by shedding load. Others give way to serve it.
     """
@@ -55,7 +55,9 @@ class WithSetPoints:
     def __call__(self, step: Step) -> Steering:
         case, worth, water = step.case, step.worth, self.water(step)
         per_mw = step.hours * (FIRMNESS * worth.top_price if self.are_firm else worth.stray_price)
-        amounts = {label_of(unit): (step.generation[label_of(unit)][0], per_mw) for unit in case.thermal}
+        curtailed = {f"renewable:{each.name}": step.decisions["curtailed_mw", each.name] for each in case.curtailable}
+        amounts = {label: (parts[0][0], per_mw) for label, parts in curtailed.items()}
+        amounts |= {label_of(unit): (step.generation[label_of(unit)][0], per_mw) for unit in case.thermal}
         for plant in case.hydro:
             firm = step.volume(plant.source, worth.shortfall_price[plant.source] / 2) + per_mw * plant.mw_per_flow
             amounts[label_of(plant)] = (

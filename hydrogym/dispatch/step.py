@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 
 from hydrogym.case import Case
+from hydrogym.case.orders import order_limits
 from hydrogym.case.power import Area
 from hydrogym.case.rivers import delay_shares, initial_transit, reservoir_at_or_below
 from hydrogym.case.water import Reservoir
@@ -38,6 +39,8 @@ class Fidelity(IntEnum):
     """A second dispatch, in which curved plants keep the first one's flows and give their true output."""
     LINEARISED = 4
     """With each head as its tangent at an earlier plan, so that repeated planning closes in on the truth."""
+    TRIANGLES = 5
+    """With head times flow as planes over triangles, which takes whole numbers."""
 
 
 class Square(NamedTuple):
@@ -86,6 +89,10 @@ class Step:
         self.headroom: dict[str, list[list[Expression]]] = defaultdict(list)
         """By area: for each machine, how much more it could give."""
         self.turbine_flow: dict[str, list[Expression]] = {}
+        """Less what the plant takes to charge."""
+        self.shift: Expression = 0.0
+        """The MW added to the flexible load."""
+        self.orders: dict[tuple[str, str], Expression] = {}
         self._sent: dict[str, list[list[Expression]]] = defaultdict(list)
         """To each node from others: the flow by how many steps it takes, and by load block."""
         self.outflow: dict[str, list[Expression]] = defaultdict(lambda: [0.0] * len(self.load_hours))
@@ -107,6 +114,8 @@ class Step:
         self.squared_costs: list[tuple[Expression, float]] = []
         self.squares: list[Square] = []
         self.integers: list[pyo.Var] = []
+        self.triangles: list[tuple[list[pyo.Var], list[pyo.Var]]] = []
+        """For each grid: its corners' weights, and the flags that choose a triangle. Those must be whole too."""
         self._approximate_cost: Expression = 0.0
         block.rules = pyo.ConstraintList()
 
@@ -150,8 +159,21 @@ class Step:
 
     def demand(self, area: Area) -> list[Expression]:
         """The MW that come, by load block."""
-        factor = 1 + self.weather.get(LOAD_ERROR, 0.0)
+        flexible = self.case.flexible_load.share if self.case.flexible_load else 0.0
+        factor = 1 + (1 - flexible) * self.weather.get(LOAD_ERROR, 0.0)
+        if flexible:
+            factor += self.shift / (sum(self.case.total_demand(self.index)) or 1.0)
         return [mw * factor if mw else 0.0 for mw in self.case.demand(area, self.index)]
+
+    def order(self, key: tuple[str, str], parts: list[pyo.Var]) -> Expression:
+        """An order as the sum of some variables. The simulator gives it, and a plan decides it within its limits."""
+        self.orders[key] = total = sum(parts)
+        if key in self.carried_in:
+            self.require(total == self.carried_in[key])
+            return self.carried_in[key]
+        least, most = order_limits(self.case)[:, self.index, self.case.orders.index(key)].tolist()
+        self.require((least, total, most))
+        return total
 
     def delayed(self, key: Any, amounts: list[Expression]) -> Expression:
         """Add amounts that fall due in this step and in those after it. Gives all that falls due now."""

@@ -41,13 +41,14 @@ Steer = Callable[[Step], Steering]
 
 
 class StepSolver:
-    """A compiled step. Its inputs are storage, weather, water in transit, machines' limits, and the steering's own."""
+    """A compiled step. Its inputs are storage, weather, transit, machines' limits, orders, and the steering's own."""
 
     def __init__(self, case: Case, index: int, steer: Steer, fidelity: Fidelity) -> None:
         process, model = weather_process(case), pyo.ConcreteModel()
         storage = new_inputs(model, "storage_in", typical_storage(case))
         weather = new_inputs(model, "weather", dict(zip(process.entries, process.mean[index].tolist(), strict=True)))
-        carried = new_inputs(model, "carried_in", initial_transit(case) | _typical_limits(case, index))
+        orders = dict.fromkeys(case.orders, 0.0)
+        carried = new_inputs(model, "carried_in", initial_transit(case) | _typical_limits(case, index) | orders)
         step = build_step(model, case, index, storage, weather, fidelity, carried)
         steering = steer(step)
         reports = [

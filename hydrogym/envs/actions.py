@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from hydrogym.case import Case
 from hydrogym.case.operating import label_of
+from hydrogym.case.orders import order_limits
+from hydrogym.case.system import SHIFT
 from hydrogym.case.worth import by_reservoir, worth
 from hydrogym.dispatch import steering
 from hydrogym.dispatch.components.ending import end_value
@@ -109,7 +111,7 @@ ACTION_MODES = {
 
 
 class ActionMode:
-    """An action has a number for each reservoir, then one for each committed machine, and then any set-points.
+    """An action has a number for each reservoir, then for each committed machine, each order, and any set-points.
 
     A decision has the same parts in the case's units, with 1 for on and 0 for off.
 
@@ -128,14 +130,21 @@ class ActionMode:
         self.names = [f"water:{node.name}" for node in case.reservoir if scale]
         self.switches = slice(len(self.names), len(self.names) + len(case.committed))
         self.names += [f"on:{label_of(machine)}" for machine in case.committed]
-        widths = [1.0] * len(case.committed)
+        ranges = [(0.0, 1.0)] * len(case.committed)
+        self.orders = slice(len(self.names), len(self.names) + (len(case.orders) if scale else 0))
+        if scale:
+            self.names += [":".join(order) for order in case.orders]
+            reaches = np.abs(order_limits(case)).max(axis=(0, 1))
+            ranges += [(-most * (order == SHIFT), most) for order, most in zip(case.orders, reaches, strict=True)]
         if are_firm is not None:
             self.steer, self.settle = (steering.WithSetPoints(each, are_firm) for each in (self.steer, self.settle))
+            self.names += [f"set_point:renewable:{plant.name}" for plant in case.curtailable]
             self.names += [f"set_point:{label_of(machine)}" for machine in case.machines]
-            widths += [max(unit.max_mw) for unit in case.thermal]
-            widths += [max(map(plant.max_flow, set(case.first_alike))) for plant in case.hydro]
-        self.size, self._rest = len(self.names), _Range(np.zeros(len(widths)), widths)
-        self.is_water_alone = not widths
+            ranges += [(0.0, max(plant.capacity_mw)) for plant in case.curtailable]
+            ranges += [(0.0, max(unit.max_mw)) for unit in case.thermal]
+            ranges += [(-each.max_charge_mw, max(map(each.max_flow, set(case.first_alike)))) for each in case.hydro]
+        self._rest = _Range([low for low, _ in ranges], [high - low for low, high in ranges])
+        self.size, self.is_water_alone = len(self.names), not ranges
 
     def space(self) -> Space:
         space: Space = Box(-1.0, 1.0, (self.size,), np.float32) if self._water else MultiBinary(self.size)
@@ -168,7 +177,7 @@ class ActionMode:
     def for_dispatch(self, decision: Floats, storage: Floats) -> Floats:
         """The inputs of `steer`. Where the action says nothing of water, that has its end value."""
         if self._water:
-            return np.concatenate((decision[:, : self.switches.start], decision[:, self.switches.stop :]), axis=1)
+            return np.concatenate((decision[:, : self.switches.start], decision[:, self.orders.stop :]), axis=1)
         return np.maximum(end_value(self._case, storage), 0.0) if storage.size else storage
 
 

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from hydrogym.case import Case
 from hydrogym.case.operating import operating_rules
+from hydrogym.case.orders import flexible_mw
 from hydrogym.case.rivers import initial_transit
 from hydrogym.dispatch import fleet
 from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.jit import compiled
 from hydrogym.uncertainty.process import LOAD_ERROR
+from hydrogym.uncertainty.renewables import renewable_law
 from hydrogym.uncertainty.weather import weather_process
 
 CLOCK = 3
@@ -30,7 +32,8 @@ class Observation:
     weather: Floats
     """This step's inflows and other random figures, in the order of the environment's `weather_names`.
 
-    The load error is not seen before acting. Its entry holds what is to be expected of it, given the last step's.
+    The load error and hourly wind and sun are not seen before acting. Their entries hold what is to be expected, given
+    the last step, whose scores are there too.
     """
     regime: Ints
     """The state of the case's Markov chain, or 0 if it has none."""
@@ -39,6 +42,8 @@ class Observation:
     has been on or off, its last output in MW, and the steps of its last start's run-up."""
     transit: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """The flows that are on their way, by node and then by the step in which they arrive."""
+    shifted: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """One column, if there is flexible load: the MWh by which it has been raised so far today."""
 
 
 def action_masks(case: Case, step: int, machines: Floats) -> NDArray[np.bool_]:
@@ -67,9 +72,12 @@ class FlatObservation:
         known = slice(stored, stored + len(process.entries))
         self._scales[:, 0, :stored] = [node.floor for node in case.reservoir]
         self._scales[:, 1, :stored] = [(node.useful or 1.0) / 2 for node in case.reservoir]
-        is_random = process.spread > 1e-9 * np.abs(process.mean)
+        spread = process.spread.copy()
+        if scores := process.indices("score"):
+            spread[:, process.indices("renewable")], spread[:, scores] = renewable_law(case).spread, 1.0
+        is_random = spread > 1e-9 * np.abs(process.mean)
         self._scales[:, 0, known] = process.mean[steps]
-        self._scales[:, 1, known] = 2 * np.where(is_random, process.spread, np.abs(process.mean) + 1)[steps]
+        self._scales[:, 1, known] = 2 * np.where(is_random, spread, np.abs(process.mean) + 1)[steps]
         angles = 2 * np.pi * np.array(time.phases)[steps]
         self._scales[:, 0, -CLOCK:] = np.column_stack([np.linspace(-1, 1, len(steps)), np.sin(angles), np.cos(angles)])
 
@@ -91,7 +99,8 @@ class _ShortTerm:
     """The entries that follow the clock in a short-term case."""
 
     def __init__(self, case: Case) -> None:
-        self.names, shown = ["demand"], []
+        self.names, shown = ["shifted"] * bool(case.flexible_load) + ["demand"], []
+        self._usual_shift = (3 * flexible_mw(case).mean() or 1.0) if case.flexible_load else 0.0
         for index, rules in enumerate(operating_rules(case).values()):
             machine, longest_run_up = rules.machine, max(start.run_up for start in rules.starts)
             fields = (
@@ -118,6 +127,8 @@ class _ShortTerm:
 
     def fill(self, flat: np.ndarray, seen: Observation) -> None:
         demand = self._demand[seen.step]
+        if self._usual_shift:
+            flat[:, -len(self.names)] = seen.shifted[:, 0] / (np.abs(seen.shifted[:, 0]) + self._usual_shift)
         _fill_short_term(
             flat, demand, seen.weather, self._error, seen.machines, self._shown, seen.transit, self._usual_flows
         )

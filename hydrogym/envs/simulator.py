@@ -13,11 +13,11 @@ from hydrogym.dispatch.components.ending import end_cost
 from hydrogym.dispatch.step import Details, Fidelity
 from hydrogym.envs.actions import action_mode
 from hydrogym.envs.observation import Observation
+from hydrogym.envs.orders import legal_orders, usual_orders
 from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.jit import compiled
+from hydrogym.uncertainty.forecasts import forecaster
 from hydrogym.uncertainty.paths import Paths
-from hydrogym.uncertainty.process import LOAD_ERROR
-from hydrogym.uncertainty.weather import weather_process
 
 NEWTON_STEPS = 3
 """Dispatches that settle the losses. Each squares the error of the last."""
@@ -43,8 +43,8 @@ class Simulator:
         self._actions = action_mode(case, mode)
         self._fidelity = Fidelity.RELAXED if relaxed else Fidelity.EXACT
         self._settlings = 0 if relaxed else NEWTON_STEPS if case.loss else any(each.is_curved for each in case.hydro)
-        self._is_plain = not case.has_memory and self._actions.is_water_alone
-        self._error = weather_process(case).entries.index(LOAD_ERROR) if case.load_error else None
+        self._is_plain = not case.has_memory and not case.orders and self._actions.is_water_alone
+        self._hides_weather = case.has_hidden_weather
         self._last = case.time.steps - 1
         self.step = 0
         self.storage = [np.tile(steps.initial_storage(case), (paths.weather.shape[1], 1))]
@@ -52,10 +52,9 @@ class Simulator:
         self.costs: list[Floats] = []
         self.fleet = fleet.initial_state(case, paths.weather.shape[1])
         self.transit = np.tile(np.array([*initial_transit(case).values()]), (paths.weather.shape[1], 1))
-        self._rules, self._switches = (
-            fleet.rule_table(case),
-            (self._actions.switches.start, self._actions.switches.stop),
-        )
+        self.shifted = np.zeros((paths.weather.shape[1], 1 if case.flexible_load else 0))
+        self._rules = fleet.rule_table(case)
+        self._parts = self._actions.switches.start, self._actions.switches.stop, self._actions.orders.stop
 
     @property
     def finished(self) -> bool:
@@ -64,12 +63,12 @@ class Simulator:
     def observe(self) -> Observation:
         """What is known now. The arrays are copies, so that a policy can reach neither the future nor the state."""
         now = min(self.step, self._last)
-        weather = self.paths.weather[now].copy()
-        if self._error is not None and (law := self.case.load_error):
-            weather[:, self._error] = law.persistence * self.paths.weather[now - 1, :, self._error] if now else 0.0
-        # Empty arrays need no copy.
-        state, transit = (self.fleet, self.transit) if self._is_plain else (self.fleet.copy(), self.transit.copy())
-        return Observation(self.step, self.storage[-1].copy(), weather, self.paths.regime[now].copy(), state, transit)
+        weather = self.paths.weather
+        seen = forecaster(self.case).seen(now, weather) if self._hides_weather else weather[now].copy()
+        rest = self.fleet, self.transit, self.shifted
+        if not self._is_plain:  # Empty arrays need no copy.
+            rest = self.fleet.copy(), self.transit.copy(), self.shifted.copy()
+        return Observation(self.step, self.storage[-1].copy(), seen, self.paths.regime[now].copy(), *rest)
 
     def advance(self, decision: Floats, details: bool = False) -> Transition:
         """Dispatch one step at least cost under the decisions, which are in the case's units."""
@@ -78,7 +77,11 @@ class Simulator:
         if not self._is_plain:
             wishes = np.ascontiguousarray(decision[:, actions.switches])
             state, limits, switching = fleet.switch(self._rules[step], self.fleet, wishes)
-            given = np.concatenate((given, self.transit, limits), axis=1)
+            orders = decision[:, actions.orders]
+            if case.orders:
+                asked = orders if orders.size else np.tile(usual_orders(case)[step], (len(before), 1))
+                orders, self.shifted = legal_orders(case, step, self.shifted, asked)
+            given = np.concatenate((given, self.transit, limits, orders), axis=1)
             steering = actions.for_dispatch(decision, before)
         solver = steps.step_solver(case, step, actions.steer, self._fidelity)
         answers = solver.solve(_joined(before, given, steering), details=details or self._settlings > 0)
@@ -97,9 +100,8 @@ class Simulator:
                     told[quantity] = {label_of(each): values[:, [index]] for index, each in enumerate(case.committed)}
             self.fleet, cost = state, cost + switching
             self.transit = solver.transit(answers) if self.transit.size else self.transit
-            achieved = _with_switches(
-                decision, decision[:, :0] if achieved is None else achieved, state, *self._switches
-            )
+            dispatched = decision[:, :0] if achieved is None else achieved
+            achieved = _whole(decision, dispatched, state, np.ascontiguousarray(orders), *self._parts)
         if step == self._last:
             cost = cost + end_cost(case, storage, self.transit)
         self.step += 1
@@ -113,7 +115,7 @@ class Simulator:
         part.paths = self.paths.take(episodes)
         part.storage = [each[episodes] for each in self.storage]
         part.costs = [each[episodes] for each in self.costs]
-        part.fleet, part.transit = self.fleet[episodes], self.transit[episodes]
+        part.fleet, part.transit, part.shifted = self.fleet[episodes], self.transit[episodes], self.shifted[episodes]
         return part
 
 
@@ -132,12 +134,16 @@ def _joined(storage: Floats, weather: Floats, decision: Floats) -> Floats:
 
 
 @compiled
-def _with_switches(decision: Floats, dispatched: Floats, state: Floats, first: int, end: int) -> Floats:
-    """What became of a whole decision, from what the dispatch and the machines made of their parts."""
+def _whole(
+    decision: Floats, dispatched: Floats, state: Floats, orders: Floats, first: int, end: int, last: int
+) -> Floats:
+    """What became of a whole decision, from its parts. Switches go from `first` to `end`, then orders to `last`."""
     achieved = decision.copy()
     for row in range(len(decision)):
         for column in range(dispatched.shape[1]):
-            achieved[row, column if column < first else column + end - first] = dispatched[row, column]
+            achieved[row, column if column < first else column + last - first] = dispatched[row, column]
+        for column in range(end, last):
+            achieved[row, column] = orders[row, column - end]
         for column in range(first, end):
             if (decision[row, column] > 0.5) != (state[row, column - first, fleet.ON] > 0):
                 achieved[row, column] = state[row, column - first, fleet.ON]

@@ -1,5 +1,6 @@
-"""Planning studies. Their results are pandas DataFrames."""
+"""Studies of a system, its plants and its customers."""
 
+from hydrogym.baselines.short_term.response import response, similarity
 from hydrogym.studies.discharge import fit_discharge
 from hydrogym.studies.gas import gas_adequacy, gas_impact
 from hydrogym.studies.maintenance import maintenance_schedule, production_costing
@@ -14,4 +15,6 @@ __all__ = [
     "maintenance_schedule",
     "production_costing",
     "reliability",
+    "response",
+    "similarity",
 ]

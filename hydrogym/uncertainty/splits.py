@@ -15,6 +15,7 @@ from hydrogym.uncertainty import draws
 from hydrogym.uncertainty.paths import Paths, follow
 from hydrogym.uncertainty.process import LOAD_ERROR
 from hydrogym.uncertainty.recursions import lag_entry, recursion
+from hydrogym.uncertainty.renewables import renewable_law
 from hydrogym.uncertainty.weather import failure_rates, weather_process
 
 OWN_SPLITS = ("train", "validation", "test")
@@ -31,7 +32,7 @@ def require_split(case: Case, split: str, record: Record | None = None) -> None:
     if (
         split == "continuous"
         and not isinstance(case.inflow, NoisyInflow)
-        and not (failure_rates(case) or case.load_error)
+        and not (failure_rates(case) or case.load_error or case.renewable_model)
     ):
         raise InputError(f"{case.name} lists all its outcomes, so it has no continuous split; use test")
     if split in ("dry", "historical") and not case.inflow:
@@ -48,6 +49,11 @@ def draw_paths(case: Case, split: str, seeds: ArrayLike, episodes: ArrayLike, re
     require_split(case, split, record)
     keys = draws.key(_LABELS[split], seeds, episodes)
     paths = follow(weather_process(case), draws.uniform(keys, np.arange(case.time.steps)[:, None]))
+    if case.renewable_model and (case.time.is_intraday or split == "continuous"):
+        law, entries = renewable_law(case), weather_process(case).entries
+        drawn = np.concatenate(law.draw(keys, case.time.is_intraday), axis=2)
+        columns = [entries.index(each) for each in law.shares + law.scores if each in entries]
+        paths.weather[:, :, columns] = drawn[:, :, : len(columns)]
     if split == "continuous":
         _unsample(case, paths, keys)
     elif split == "dry":

@@ -9,12 +9,12 @@ from scipy.linalg import block_diag
 from hydrogym.case import Case
 from hydrogym.case.grid import LoadError
 from hydrogym.case.inflow import MAX_OUTCOMES
-from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError
 from hydrogym.uncertainty import draws
 from hydrogym.uncertainty.inflow import inflow_process
 from hydrogym.uncertainty.prices import price_process
 from hydrogym.uncertainty.process import LOAD_ERROR, Entry, Outcomes, Process, independent
+from hydrogym.uncertainty.renewables import renewable_law
 
 MOST_REGIMES = 200
 MOST_ENUMERATED = 256
@@ -38,6 +38,7 @@ def weather_process(case: Case) -> Process:
             f"use fewer states or outcomes (at most {MOST_REGIMES} and {MAX_OUTCOMES:,})"
         )
     process = reduce(_product, parts)
+    process = _with_renewables(case, process) if case.renewable_model else process
     if rates := failure_rates(case):
         failing = np.array(list(rates.values()))
         steps = (_with_failures(each, failing, step) for step, each in enumerate(process.steps))
@@ -51,12 +52,23 @@ def _load_error(law: LoadError, steps: int) -> Process:
     return Process((LOAD_ERROR,), (independent(noise), *[later] * (steps - 1)))
 
 
-def forecast_spread(case: Case, step: int) -> Floats:
-    """The standard deviation in MW of the demand in this step and each later one, as foreseen before this one."""
-    demand = np.array([max(case.total_demand(each)) for each in range(step, case.time.steps)])
-    law = case.load_error or LoadError(spread=0.0)
-    remembered = law.persistence ** (2 * np.arange(1, len(demand) + 1)) if step else 0.0
-    return demand * law.spread * np.sqrt(1 - remembered)
+def _with_renewables(case: Case, process: Process) -> Process:
+    """Hourly output has no finite tree. The process then holds its mean, and `draw_paths` puts the draws in."""
+    assert case.renewable_model
+    law, wanted = renewable_law(case), case.renewable_model.outcomes
+    if case.time.is_intraday:
+        means = (independent(np.append(mean, 0 * mean)[None]) for mean in law.mean)
+        return _product(process, Process(law.shares + law.scores, tuple(means)))
+    steps = []
+    for step, others in enumerate(process.steps):
+        count = len(others.regime)
+        if count * wanted <= MOST_ENUMERATED:
+            steps.append(_joint(others, independent(law.outcomes(step, wanted)), 0))
+        else:
+            copies = math.ceil(wanted / count)
+            steps.append(_joint(others, independent(np.zeros((copies, len(law.shares)))), 0))
+            steps[-1].offset[:, -len(law.shares) :] = law.outcomes(step, count * copies)
+    return Process(process.entries + law.shares, tuple(steps))
 
 
 def failure_rates(case: Case) -> dict[Entry, float]:

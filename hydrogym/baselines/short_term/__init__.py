@@ -2,6 +2,7 @@
 
 from hydrogym.baselines.short_term.lambda_gamma import LambdaGamma
 from hydrogym.baselines.short_term.merit_order import Metro, PriorityList
-from hydrogym.baselines.short_term.milp import MILP, NLP
+from hydrogym.baselines.short_term.milp import MILP, NLP, UCFDispatch
+from hydrogym.baselines.short_term.stochastic import StochasticMILP
 
-__all__ = ["MILP", "NLP", "LambdaGamma", "Metro", "PriorityList"]
+__all__ = ["MILP", "NLP", "LambdaGamma", "Metro", "PriorityList", "StochasticMILP", "UCFDispatch"]

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,8 +19,9 @@ from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import rollout
 from hydrogym.support.arrays import Floats
 from hydrogym.support.progress import Progress
+from hydrogym.uncertainty.forecasts import forecaster
 from hydrogym.uncertainty.splits import draw_paths
-from hydrogym.uncertainty.weather import forecast_spread, weather_process
+from hydrogym.uncertainty.weather import weather_process
 
 CHAIN = 16
 """Episodes whose plans are solved each from the last one's basis."""
@@ -32,7 +33,7 @@ class Committing(Scheduling):
     """A method that commits the machines. Under that commitment, each step's dispatch is planned to the end.
 
     Args:
-        margin: Reserve held against the load error, in standard deviations of the forecast's. By default, the best of
+        margin: Reserve held against the forecast's error, in standard deviations of it. By default, the best of
             a few on training paths; for a single schedule, none.
         paths: How many training paths decide that. By default 1,000, or 32 where each step needs a plan.
         seed: Picks them.
@@ -64,11 +65,11 @@ class Committing(Scheduling):
         return best_schedule(case, weather, on=on)._replace(figures={})
 
     def _stated_margin(self, case: Case) -> Floats:
-        return (self.margin or 0.0) * forecast_spread(case, 0)
+        return (self.margin or 0.0) * forecaster(case).spread(0)
 
     def _fit(self) -> None:
         case = self.case
-        matters = any(each.has_memory for each in case.machines) and forecast_spread(case, 0).any()
+        matters = any(each.has_memory for each in case.machines) and forecaster(case).spread(0).any()
         trials = self.margins if self.margin is None and matters else (self.margin or 0.0,)
         count = self.paths or (FEW_PATHS if looks_ahead(case) else MANY_PATHS)
         paths = draw_paths(case, "train", self.seed, np.arange(count))
@@ -76,7 +77,7 @@ class Committing(Scheduling):
         with self._keeping_work(lambda: bool(tried)), Progress(f"{self.name} on {case.name}") as progress:
             for margin in trials:
                 self.summary["margin"] = margin
-                self._prepare(margin * forecast_spread(case, 0))
+                self._prepare(margin * forecaster(case).spread(0))
 
                 def report(step: int) -> None:
                     progress.update(f"margin {self.summary['margin']:g}, step {step}")
@@ -94,19 +95,23 @@ class Committing(Scheduling):
         """The commitment by episode and step, from this one to the end."""
         return np.broadcast_to(self._on[observation.step :], (len(weather), *self._on[observation.step :].shape))
 
+    def _terms(self, observation: Observation) -> dict[str, Any]:
+        """Further arguments for the plan of the dispatch."""
+        return {}
+
     def act(self, observation: Observation) -> Floats:
         return self.decide(observation, expected_weather(self.case, observation))
 
     def decide(self, observation: Observation, weather: Floats) -> Floats:
         """`act`, for the weather by episode and step from this one to the end."""
         case, step = self.case, observation.step
-        margin = self.summary["margin"] * forecast_spread(case, step)
+        margin = self.summary["margin"] * forecaster(case).spread(step)
         wishes = self._wishes(observation, weather, margin)
         on = fleet.legal_commitment(case, step, observation.machines, wishes if looks_ahead(case) else wishes[:, :1])
         if not looks_ahead(case):
             return on[:, 0]
         rest, stored = plan(case, step, Fidelity.EXACT, Fidelity.TYPICAL, False), len(case.reservoir)
-        inputs = rest.inputs(state_of(observation), weather, margin, on)
+        inputs = rest.inputs(state_of(observation), weather, margin, on, **self._terms(observation))
         answers = rest.engine.solve(inputs, chain=CHAIN, slopes=True, details=True)
         decision = rest.decisions(answers.x)[:, 0]
         decision[:, :stored] = unspilling(case, -answers.slopes[:, :stored])
@@ -123,18 +128,16 @@ class Committing(Scheduling):
 
 def looks_ahead(case: Case) -> bool:
     """Whether a step's dispatch bears on later ones, once the commitment is settled."""
-    return bool(case.reservoir) or any(each.is_ramped for each in case.machines)
+    return bool(case.reservoir or case.orders) or any(each.is_ramped for each in case.machines)
 
 
 def state_of(observation: Observation) -> State:
-    return State(observation.storage, observation.machines, observation.transit)
+    return State(observation.storage, observation.machines, observation.transit, observation.shifted)
 
 
 def expected_weather(case: Case, observation: Observation) -> Floats:
     """By episode and step, from this one to the end."""
-    length = case.time.steps - observation.step - 1
-    later = weather_process(case).forecast(observation.step, observation.weather, observation.regime, length)
-    return np.concatenate([observation.weather[:, None], later], axis=1)
+    return forecaster(case).expected(observation.step, observation.weather, observation.regime)
 
 
 def unspilling(case: Case, values: Floats) -> Floats:

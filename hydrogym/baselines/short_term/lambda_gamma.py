@@ -70,7 +70,11 @@ class LambdaGamma(Scheduling):
             "gas_node",
             "price_index",
         )
-        if stated := [kind for kind in (*others, "future_cost", "max_unit_share") if getattr(case, kind)]:
+        if stated := [
+            kind
+            for kind in (*others, "renewable", "flexible_load", "future_cost", "max_unit_share")
+            if getattr(case, kind)
+        ]:
             return f"it cannot model {stated[0]}; use nlp"
         if (
             case.has_memory
@@ -80,6 +84,8 @@ class LambdaGamma(Scheduling):
             return (
                 "it models one area, with no commitment, ramps, outages, cost curves or travel times; use nlp or milp"
             )
+        if any(plant.max_charge_mw for plant in case.hydro):
+            return "it cannot model a battery; use nlp"
         is_alone = [plant.source for plant in case.hydro] == [node.name for node in case.reservoir]
         is_apart = not any(plant.releases_to for plant in case.hydro) and not any(n.spills_to for n in case.reservoir)
         if not (case.hydro and is_alone and is_apart and all(p.is_linear or p.discharge_m3s for p in case.hydro)):

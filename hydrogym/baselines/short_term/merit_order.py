@@ -18,7 +18,7 @@ from hydrogym.dispatch.step import Fidelity
 from hydrogym.envs.observation import Observation
 from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.progress import counted
-from hydrogym.uncertainty.process import LOAD_ERROR
+from hydrogym.uncertainty.forecasts import forecaster
 from hydrogym.uncertainty.weather import weather_process
 
 MOST_PLANTS = 12
@@ -38,7 +38,7 @@ class Duty(NamedTuple):
 def thermal_duty(case: Case, weather: Floats) -> Duty:
     relaxed, units = plan(case, 0, Fidelity.EXACT, Fidelity.TYPICAL, False), _units(case)
     x = relaxed.engine.solve(relaxed.inputs(initial_state(case), weather), details=True).x
-    points = relaxed.decisions(x)[0, :, len(case.reservoir) + len(case.committed) :]
+    points = relaxed.decisions(x)[0, :, -len(case.machines) :]
     mw = points * [getattr(each, "mw_per_flow", 1.0) for each in case.machines]
     is_committed = np.array([each.is_committed for each in case.machines])
     is_own = is_committed & (np.arange(len(mw.T)) < len(case.thermal))
@@ -94,11 +94,8 @@ class PriorityList(Committing):
 
     def _wishes(self, observation: Observation, weather: Floats, margin: Floats) -> Floats:
         case, step = self.case, observation.step
-        surprise = np.zeros(weather.shape[:2])
-        if case.load_error:
-            demand = [sum(case.total_demand(each)) for each in range(step, case.time.steps)]
-            surprise = weather[:, :, weather_process(case).entries.index(LOAD_ERROR)] * demand
-            surprise *= 1 + sum(each.demand_share for each in _reserves(case))
+        surprise = ((weather - weather_process(case).mean[step:]) * forecaster(case).net_load_mw[step:]).sum(axis=2)
+        surprise *= 1 + sum(each.demand_share for each in _reserves(case))
         return _by_priority(case, step, observation.machines, self._duty, surprise, margin)
 
     def _arrays(self) -> Arrays:

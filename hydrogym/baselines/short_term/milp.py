@@ -1,16 +1,19 @@
 """Scheduling by mathematical programming: a day ahead, or rolling."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from hydrogym.baselines.base import Arrays
 from hydrogym.baselines.scheduling import Schedule
 from hydrogym.baselines.short_term.committing import Committing, state_of
 from hydrogym.baselines.short_term.optimum import EXACT_GAP, best_schedule
-from hydrogym.case import Case
+from hydrogym.baselines.short_term.response import responding_shift, unsubsidised
+from hydrogym.case import Case, CaseSource, load_case
 from hydrogym.case.fields import Count, Positive
+from hydrogym.case.orders import flexible_mw
 from hydrogym.dispatch import fleet
 from hydrogym.dispatch.plan import plan
 from hydrogym.dispatch.step import Fidelity
@@ -18,9 +21,13 @@ from hydrogym.envs.observation import Observation
 from hydrogym.envs.simulator import Simulator
 from hydrogym.support import runtime
 from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import InputError
+from hydrogym.uncertainty.forecasts import forecaster
 from hydrogym.uncertainty.paths import known_path
+from hydrogym.uncertainty.weather import weather_process
 
 PLAYING_GAP = 1e-4
+ROUGH_GAP = 1e-2
 
 
 @dataclass(eq=False, kw_only=True)
@@ -28,28 +35,100 @@ class MILP(Committing):
     """Commits the machines a day ahead, by mixed-integer programming on the forecast.
 
     Args:
-        gap: Stop within this share of the proven bound. By default 1e-6 for a schedule, and 1e-4 for a policy.
+        gap: Stop within this share of the proven bound. By default 1e-6 for a schedule and 1e-4 for a policy, or 1%
+            with triangles, which are themselves that far off.
         seconds: Or after this long, with the best schedule so far. Results then depend on the machine.
+        heads: How output that depends on head is made linear: "triangles", or "planes" at a usual flow.
+        similarity: Fixes the flexible load a day ahead, as the customers' response with this similarity to the
+            directrix. By default the policy shifts the load itself, as it goes.
     """
 
     name: ClassVar[str] = "milp"
 
     gap: Annotated[Positive, Field(lt=1)] | None = None
     seconds: Positive = 300.0
+    heads: Literal["triangles", "planes"] = "triangles"
+    similarity: Annotated[Positive, Field(le=1)] | None = None
 
     @classmethod
     def _objection(cls, case: Case) -> str | None:
         return super()._objection(case) or (None if case.committed else "it has nothing to switch; use nlp")
 
     def schedule(self, case: Case, weather: Floats) -> Schedule:
-        margin = self._stated_margin(case)
-        return best_schedule(case, weather, margin=margin, gap=self.gap or EXACT_GAP, seconds=self.seconds)
+        return self._search(case, weather, self._stated_margin(case), self._fixed_orders(case, weather), EXACT_GAP)
 
     def commit(self, case: Case, weather: Floats, margin: Floats) -> Floats:
-        found = best_schedule(case, weather, margin=margin, gap=self.gap or PLAYING_GAP, seconds=self.seconds)
+        found = self._search(case, weather, margin, self._orders, PLAYING_GAP)
         if found.figures.get("interrupted"):
             raise KeyboardInterrupt
         return found.decisions[:, len(case.reservoir) : len(case.reservoir) + len(case.committed)]
+
+    def directrix(self, case: CaseSource, weather: Floats | None = None) -> Floats:
+        """The flexible load's MW by step that suit the system best, with the subsidy left out."""
+        case = load_case(case)
+        if not case.flexible_load:
+            raise InputError(f"{case.name} has no flexible_load, so it has no directrix; leave out the similarity")
+        weather = weather_process(case).mean if weather is None else weather
+        free = np.full((case.time.steps, len(case.orders)), np.nan)
+        found = self._search(unsubsidised(case), weather, np.zeros(case.time.steps), free, PLAYING_GAP)
+        return np.maximum(flexible_mw(case) + found.decisions[:, len(case.reservoir) + len(case.committed)], 0.0)
+
+    def _fixed_orders(self, case: Case, weather: Floats) -> Floats:
+        orders = np.full((case.time.steps, len(case.orders)), np.nan)
+        if self.similarity is not None:
+            directrix = self.directrix(case, weather)
+            orders[:, 0] = responding_shift(case, directrix, self.similarity)
+        return orders
+
+    def _fidelity(self, case: Case) -> Fidelity:
+        has_triangles = self.heads == "triangles" and any(plant.head_curve for plant in case.hydro)
+        return Fidelity.TRIANGLES if has_triangles else Fidelity.TYPICAL
+
+    def _search(self, case: Case, weather: Floats, margin: Floats, orders: Floats, usual_gap: float) -> Schedule:
+        heads = self._fidelity(case)
+        gap = self.gap or (ROUGH_GAP if heads == Fidelity.TRIANGLES else usual_gap)
+        terms: dict[str, Any] = {"margin": margin, "orders": orders, "reach": self._day_ahead_reach(case)}
+        return best_schedule(case, weather, heads=heads, gap=gap, seconds=self.seconds, **terms)
+
+    def _day_ahead_reach(self, case: Case) -> Floats | float:
+        return 0.0
+
+    def _fit(self) -> None:
+        self._orders = self._fixed_orders(self.case, weather_process(self.case).mean)
+        super()._fit()
+
+    def _terms(self, observation: Observation) -> dict[str, Any]:
+        return {"orders": self._orders[observation.step :]}
+
+    def _arrays(self) -> Arrays:
+        return super()._arrays() | {"orders": self._orders}
+
+    def _restore(self, arrays: Arrays) -> None:
+        super()._restore(arrays)
+        self._orders = arrays["orders"].reshape(self.case.time.steps, len(self.case.orders))
+
+
+@dataclass(eq=False, kw_only=True)
+class UCFDispatch(MILP):
+    """Economic dispatch in which scheduled solar power has its uncertainty cost, as if its forecast were uniform."""
+
+    name: ClassVar[str] = "ucf-dispatch"
+
+    @classmethod
+    def _objection(cls, case: Case) -> str | None:
+        return cls.unschedulable(case)
+
+    @classmethod
+    def unschedulable(cls, case: Case) -> str | None:
+        is_scheduled = any(plant.is_scheduled for plant in case.renewable)
+        return None if is_scheduled else "it has no renewable with under_cost_per_mwh; use milp or nlp"
+
+    def _day_ahead_reach(self, case: Case) -> Floats | float:
+        return forecaster(case).reach(0, weather_process(case).mean[:1])[0]
+
+    def _terms(self, observation: Observation) -> dict[str, Any]:
+        reach = forecaster(self.case).reach(observation.step, observation.weather)
+        return super()._terms(observation) | {"reach": reach}
 
 
 @dataclass(eq=False, kw_only=True)

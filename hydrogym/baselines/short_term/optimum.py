@@ -1,10 +1,13 @@
 """The best schedule for known weather."""
 
+from typing import Any
+
 import numpy as np
 
 from hydrogym.baselines.scheduling import Schedule
 from hydrogym.case import Case
 from hydrogym.dispatch import steps
+from hydrogym.dispatch.compiled import CompiledSteps
 from hydrogym.dispatch.engine.integer import Best
 from hydrogym.dispatch.plan import initial_state, plan
 from hydrogym.dispatch.step import Fidelity
@@ -23,38 +26,46 @@ def best_schedule(
     margin: Floats | float = 0.0,
     on: Floats | float = np.nan,
     storage: Floats | None = None,
+    orders: Floats | float = np.nan,
+    reach: Floats | float = 0.0,
+    heads: Fidelity = Fidelity.TYPICAL,
     gap: float = EXACT_GAP,
     seconds: float = np.inf,
 ) -> Schedule:
-    """With the commitment or the storage given by step, only the rest is decided."""
+    """With the commitment, the storage or the orders given by step, only the rest is decided."""
     has_heads = any(plant.head_curve for plant in case.hydro)
-    whole = plan(case, 0, Fidelity.TYPICAL, Fidelity.TYPICAL, True)
-    inputs = whole.inputs(initial_state(case), weather, margin, on, None if storage is None else (storage, storage))
-    with Progress(f"Scheduling {case.name}") as progress:
-        best = whole.solver.solve(
-            inputs[0],
-            whole.integers(),
-            gap=gap,
-            seconds=seconds,
-            watch=lambda cost, bound: progress.update(f"cost {cost:.8g}, bound {bound:.8g}"),
-        )
-    # With heads the search saw a typical output, so its bound is on nothing real.
-    figures = {"mip_gap": (best.cost - best.bound) / (abs(best.cost) or 1.0)} | (
-        {} if has_heads else {"bound": best.bound}
-    )
-    figures |= {"interrupted": True} if best.was_interrupted else {}
-    decisions = whole.decisions(best.x[None])[0]
+    whole = plan(case, 0, *[heads if has_heads else Fidelity.TYPICAL] * 2, True)
+    terms: dict[str, Any] = {"weather": weather, "margin": margin, "orders": orders, "reach": reach}
+    inputs = whole.inputs(initial_state(case), on=on, storage=None if storage is None else (storage, storage), **terms)
+    best, decisions, figures = searched(whole, inputs[0], gap, seconds)
+    # With heads the search saw an approximate output, so its bound is on nothing real.
+    figures |= {} if has_heads else {"bound": best.bound}
     switches = slice(len(case.reservoir), len(case.reservoir) + len(case.committed))
-    decisions[:, switches] = decisions[:, switches].round() + 0.0
     if has_heads and not case.load_block:
-        best, decisions = _with_true_heads(case, weather, margin, decisions, switches, storage is not None)
+        best, decisions = _with_true_heads(case, terms, decisions, switches, storage is not None)
     if case.load_block or any(plant.flow_curve and not plant.is_convex for plant in case.hydro):
-        return Schedule(best.cost, decisions[:, : switches.stop], "storage_target", figures)
+        return Schedule(best.cost, decisions[:, : switches.stop + len(case.orders)], "storage_target", figures)
     return Schedule(best.cost, decisions, "schedule", figures)
 
 
+def searched(model: CompiledSteps, inputs: Floats, gap: float, seconds: float) -> tuple[Best, Floats, dict[str, Any]]:
+    """The best solution, its decisions, and how the search ended."""
+    case = model.case
+    with Progress(f"Scheduling {case.name}") as progress:
+
+        def watch(cost: float, bound: float) -> None:
+            progress.update(f"cost {cost:.8g}, bound {bound:.8g}")
+
+        best = model.search(inputs, gap, seconds, watch)
+    decisions = model.decisions(best.x[None])[0]
+    switches = slice(len(case.reservoir), len(case.reservoir) + len(case.committed))
+    decisions[:, switches] = decisions[:, switches].round() + 0.0
+    figures = {"mip_gap": (best.cost - best.bound) / (abs(best.cost) or 1.0)}
+    return best, decisions, figures | ({"interrupted": True} if best.was_interrupted else {})
+
+
 def _with_true_heads(
-    case: Case, weather: Floats, margin: Floats | float, decisions: Floats, switches: slice, is_storage_given: bool
+    case: Case, terms: dict[str, Any], decisions: Floats, switches: slice, is_storage_given: bool
 ) -> tuple[Best, Floats]:
     """Successive linearisation in a shrinking trust region, under the same commitment. It finds a local optimum."""
     linear = plan(case, 0, Fidelity.LINEARISED, Fidelity.LINEARISED, True)
@@ -67,7 +78,7 @@ def _with_true_heads(
                 np.clip(levels - trust * useful, floors, capacities),
                 np.clip(levels + trust * useful, floors, capacities),
             )
-            inputs = linear.inputs(initial_state(case), weather, margin, on, box, decisions[None])
+            inputs = linear.inputs(initial_state(case), on=on, storage=box, around=decisions[None], **terms)
             best = linear.solver.solve(inputs[0], linear.integers(), gap=1e-4 if trust else EXACT_GAP)
             decisions = linear.decisions(best.x[None])[0]
             decisions[:, switches] = on

@@ -19,10 +19,12 @@ def beyond_river_day(case: Case) -> str | None:
     remedy = "use milp" if case.committed else "use nlp"
     if not case.reservoir:
         return f"it has no reservoir to schedule; {remedy}"
-    if stated := [kind for kind in OTHER_KINDS if getattr(case, kind)]:
+    if stated := [kind for kind in (*OTHER_KINDS, "renewable", "flexible_load") if getattr(case, kind)]:
         return f"its short-term form cannot model {stated[0]}; {remedy}"
     if len(case.area) > 1 or any(each.has_memory for each in case.hydro) or any(n.surface_km2 for n in case.reservoir):
         return f"its short-term form has one area, no evaporation, and no commitment or ramps of hydro plants; {remedy}"
+    if any(plant.max_charge_mw for plant in case.hydro):
+        return f"its short-term form cannot model a battery; {remedy}"
     for node in case.reservoir:
         ways = [(plant.releases_to, plant.travel_hours) for plant in case.hydro if plant.source == node.name]
         is_whole = delay_shares(case, node.spill_travel_hours)[-1] == 1

@@ -6,7 +6,7 @@ model that it checks.
 
 import numpy as np
 
-from hydrogym.benchmarks.audit import gas, grid, machines, power, water
+from hydrogym.benchmarks.audit import gas, grid, machines, power, renewables, water
 from hydrogym.benchmarks.audit.ledger import Ledger, Transcript
 from hydrogym.case import Case
 
@@ -15,6 +15,8 @@ __all__ = ["Transcript", "audit"]
 # The balances come last, when all that enters them is booked.
 CHECKS = (
     power.thermal,
+    renewables.plants,
+    renewables.flexible_load,
     power.markets,
     power.lines,
     grid.power_flow,

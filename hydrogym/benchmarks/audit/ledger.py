@@ -70,7 +70,14 @@ class Ledger:
         )
 
     def demand(self, area: Area) -> Floats:
-        return self.forecast(area) * (1 + self.weather("load_error", "all", 0.0))
+        own, error = self.forecast(area), self.weather("load_error", "all", 0.0)
+        if not (load := self.case.flexible_load):
+            return own * (1 + error)
+        total = sum(each.demand_mw[self.step] for each in self.case.area) or 1.0
+        return own * ((1 - load.share) * (1 + error) + load.share + self.shift(self.step) / total)
+
+    def shift(self, step: int) -> Floats:
+        return self.record.details[step]["shift_mw"]["flexible load"]
 
     def weather(self, quantity: str, name: str | None, default: float) -> Amount:
         values = self.record.weather.get((quantity, name or ""))

@@ -61,6 +61,12 @@ def plants(books: Ledger) -> None:
         books.money.append(books.over_hours(books.worth.missed_run_price * missed + plant.no_load_cost_per_hour * on))
         books.machines.append((plant, mw, high))
         books.supply[plant.area].append(mw)
+        if plant.max_charge_mw:
+            charge = books.did["charge_mw"][plant.name]
+            room = plant.max_charge_mw * (1 - mw / (most_mw or 1.0))
+            books.within(f"the charging of {plant.name}", charge, 0, room, books.power_size + plant.max_charge_mw)
+            books.supply[plant.area].append(-charge)
+            books.flows[plant.source].append(plant.round_trip_efficiency * charge)
         books.river[plant.source].append(flow)
         _route(books, plant.source, plant.releases_to, _recorded(books, "turbine_flow", plant.name), plant.travel_hours)
 

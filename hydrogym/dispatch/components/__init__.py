@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from hydrogym.case import Case
 from hydrogym.dispatch.components import (
     areas,
+    flexible_load,
     gas,
     hydro,
     irrigation,
@@ -15,6 +16,7 @@ from hydrogym.dispatch.components import (
     losses,
     markets,
     nodes,
+    renewables,
     security,
     thermal,
     waterworks,
@@ -23,7 +25,10 @@ from hydrogym.dispatch.step import Expression, Fidelity, Step
 from hydrogym.uncertainty.process import Entry
 
 # Those from security on read what the plants did, and the last three close the balances to which the others add.
-COMPONENTS = (thermal, markets, hydro, waterworks, irrigation, lines, security, losses, gas, nodes, areas)
+COMPONENTS = (
+    *(flexible_load, thermal, renewables, markets, hydro, waterworks, irrigation, lines),
+    *(security, losses, gas, nodes, areas),
+)
 
 
 def build_step(

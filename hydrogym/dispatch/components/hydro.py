@@ -9,6 +9,7 @@ from hydrogym.case.waterways import Hydro
 from hydrogym.dispatch.components import hydro_curves, machines
 from hydrogym.dispatch.components.hydro_curves import head_share, read, source
 from hydrogym.dispatch.step import Details, Expression, Fidelity, Step
+from hydrogym.dispatch.triangles import on_triangles
 from hydrogym.support.arrays import Floats
 from hydrogym.uncertainty.weather import weather_process
 
@@ -38,8 +39,19 @@ def add(step: Step) -> None:
                 step.require(flow[0] <= plant.max_flow(step.index) * within.on)
         step.charge(plant.no_load_cost_per_hour * step.hours * within.on)
         machines.generate(step, plant, output, within.high)
-        step.turbine_flow[plant.name] = flow
+        step.turbine_flow[plant.name] = _net_of_charging(step, plant, flow) if plant.max_charge_mw else flow
         step.move_water(plant.source, plant.releases_to, flow, plant.travel_hours, is_river=True)
+
+
+def _net_of_charging(step: Step, plant: Hydro, output: list[Expression]) -> list[Expression]:
+    charge = step.decide_by_load("charge_mw", plant.name, high=plant.max_charge_mw)
+    step.supply(plant.area, charge, -1.0)
+    step.move_water(plant.source, None, [-plant.round_trip_efficiency * each for each in charge], 0.0)
+    if most := plant.max_output(step.index):
+        for taken, given in zip(charge, output, strict=True):
+            # It can do both in one step only by turns.
+            step.require(taken + plant.max_charge_mw / most * given <= plant.max_charge_mw)
+    return [given - taken for taken, given in zip(charge, output, strict=True)]
 
 
 def _flow(step: Step, plant: Hydro, output: list[Expression], on: Expression) -> list[Expression]:
@@ -71,6 +83,8 @@ def _on_hull(step: Step, plant: Hydro, output: list[Expression]) -> list[Express
     if plant.head_curve and step.fidelity <= Fidelity.TYPICAL:
         loading = _usual_loading(step.case, plant) if step.fidelity == Fidelity.TYPICAL else 1.0
         _below_envelope(step, plant, output, at_full_head, loading * sum(width * slope for width, slope in pieces))
+    elif plant.head_curve and step.fidelity == Fidelity.TRIANGLES:
+        _on_triangles(step, plant, output, at_full_head, sum(width * slope for width, slope in pieces))
     elif plant.head_curve and step.fidelity == Fidelity.LINEARISED:
         _at_planned_head(step, plant, output, at_full_head)
     else:
@@ -96,6 +110,16 @@ def _below_envelope(step: Step, plant: Hydro, output: list[Expression], full: li
         step.require(mw <= hull[-1][1] * unhindered)
         for at_floor, slope in planes:
             step.require(mw <= at_floor * unhindered + slope * most * (step.storage_in[node.name] - node.floor))
+
+
+def _on_triangles(step: Step, plant: Hydro, output: list[Expression], full: list[Expression], most: float) -> None:
+    node = source(step, plant)[1]
+    ranges = (0.0, most), (node.floor, node.size)
+    for mw, unhindered in zip(output, full, strict=True):
+        amounts = unhindered, step.storage_in[node.name]
+        step.require(
+            mw == on_triangles(step, plant.name, amounts, ranges, lambda x, y: x * head_share(plant, y).item())
+        )
 
 
 def _usual_loading(case: Case, plant: Hydro) -> float:

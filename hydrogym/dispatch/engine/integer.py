@@ -55,17 +55,20 @@ class IntegerSolver:
         seconds: float = np.inf,
         is_exact: bool = True,
         start: Floats | None = None,
+        fixed: Floats | None = None,
         watch: Watch | None = None,
     ) -> Best:
         """The best solution in which these columns are whole, to within a relative `gap` or after `seconds`.
 
-        Unless it `is_exact`, the squares keep their first tangents. `start` suggests values for the `integers`. With a
-        `watch`, Ctrl-C ends the search with what it has.
+        Unless it `is_exact`, the squares keep their first tangents. `start` suggests values for the `integers`, and
+        `fixed` sets them. With a `watch`, Ctrl-C ends the search with what it has.
         """
         highs, lower, upper = self._load(inputs)
         integers, deadline = integers.astype(np.int32), time.monotonic() + seconds
         free = lower[integers], upper[integers]
-        if (free[0] == free[1]).all():
+        if fixed is not None:
+            highs.changeColsBounds(len(integers), integers, fixed, fixed)
+        if fixed is not None or (free[0] == free[1]).all():
             return self._unscaled(*self._refine(highs, FINEST if gap < 1e-5 else gap / 100, is_exact))
 
         best, bound, is_stopped = (lower, np.inf), -np.inf, False

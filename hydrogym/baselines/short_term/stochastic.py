@@ -1,0 +1,73 @@
+"""Stochastic day-ahead scheduling: one commitment for a base case and a few scenarios."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from hydrogym.baselines.scheduling import Schedule
+from hydrogym.baselines.short_term.milp import MILP, ROUGH_GAP
+from hydrogym.baselines.short_term.optimum import best_schedule, searched
+from hydrogym.case import Case
+from hydrogym.case.fields import Count
+from hydrogym.case.worth import worth
+from hydrogym.dispatch.two_stage import Objective, two_stage
+from hydrogym.support.arrays import Floats
+from hydrogym.uncertainty.forecasts import forecaster
+from hydrogym.uncertainty.reduction import reduce_scenarios
+from hydrogym.uncertainty.splits import draw_paths
+from hydrogym.uncertainty.weather import weather_process
+
+
+@dataclass(eq=False, kw_only=True)
+class StochasticMILP(MILP):
+    """Commits the machines for the forecast and for scenarios, each within the machines' `corrective_mw` of it.
+
+    It takes the settings of `MILP`, with a `gap` of 1%. Its schedule is the forecast's best dispatch under the
+    commitment and the orders that the scenarios share.
+
+    Args:
+        objective: "expected" cost, or "stable": the base case's cost plus the scenarios' mean distance from it.
+        scenarios: How many are kept,
+        samples: of so many training paths,
+        reduction: by "fast-forward" selection, or "k-means" with backward reduction.
+    """
+
+    name: ClassVar[str] = "stochastic-milp"
+    margins: ClassVar[tuple[float, ...]] = (0.0, 1.5, 3.0)
+
+    objective: Objective = "expected"
+    scenarios: Count = 5
+    samples: Count = 10_000
+    reduction: Literal["fast-forward", "k-means"] = "fast-forward"
+
+    @classmethod
+    def unschedulable(cls, case: Case) -> str | None:
+        return None if case.renewable_model and case.is_short_term else "it has no hourly renewable_model; use milp"
+
+    def _search(self, case: Case, weather: Floats, margin: Floats, orders: Floats, usual_gap: float) -> Schedule:
+        sample = draw_paths(case, "train", self.seed, np.arange(self.samples)).weather.transpose(1, 0, 2)
+        mw = _in_mw(case)
+        kept = reduce_scenarios((sample * mw)[:, mw != 0], self.scenarios, self.reduction)
+        every = np.concatenate([weather[None], sample[kept.indices]])
+        model = two_stage(case, every, kept.probabilities, self.objective, self._fidelity(case), margin, orders)
+        best, decisions, figures = searched(model, np.zeros(0), self.gap or ROUGH_GAP, self.seconds)
+        _, on, shared, _ = np.split(
+            decisions, np.cumsum([len(case.reservoir), len(case.committed), len(case.orders)]), 1
+        )
+        figures |= {"two_stage_objective": best.cost, "probabilities": kept.probabilities.tolist()}
+        return best_schedule(case, weather, on=on, orders=shared)._replace(figures=figures)
+
+
+def _in_mw(case: Case) -> Floats:
+    """By step, what a unit of each entry of the weather counts for in the distance between two scenarios."""
+    entries, mw = weather_process(case).entries, np.abs(forecaster(case).net_load_mw)
+    for plant in case.renewable:
+        if plant.is_scheduled and plant.site:
+            mw[:, entries.index(("renewable", plant.site))] += max(plant.capacity_mw)
+    for node in case.nodes:
+        for site, share in node.sites.items():
+            if ("inflow", site) in entries:
+                per_flow = worth(case).energy[node.name] * node.units.volume_per_flow_hour
+                mw[:, entries.index(("inflow", site))] += share * per_flow
+    return mw

@@ -1,0 +1,38 @@
+"""The audit of wind, solar and flexible load."""
+
+import numpy as np
+
+from hydrogym.benchmarks.audit.ledger import Ledger
+
+
+def plants(books: Ledger) -> None:
+    step, model = books.step, books.case.renewable_model
+    for plant in books.case.renewable:
+        full, share = plant.capacity_mw[step] * plant.available_share[step], books.weather("renewable", plant.site, 1.0)
+        books.within(f"the share of {plant.name}", books.zero + share, 0, 1, 1)
+        there = books.zero + full * share * np.array(plant.block_factors[step] if plant.block_factors else 1.0)
+        size = books.power_size + full
+        if plant.under_cost_per_mwh is None or plant.over_cost_per_mwh is None:
+            cut = books.did["curtailed_mw"][plant.name]
+            books.within(f"the curtailment of {plant.name}", cut, 0, there - plant.must_take_mw[step], size)
+            mw, cost = there - cut, plant.curtailment_cost_per_mwh * cut
+        else:
+            mw = books.did["scheduled_mw"][plant.name]
+            low, high = full * (model.shares(plant.site, step)[[0, -1]] if model and plant.site else np.ones(2))
+            books.within(f"the schedule of {plant.name}", mw, 0, max(high, low + plant.battery_mw), size)
+            cost = np.where(there > mw, plant.under_cost_per_mwh, -plant.over_cost_per_mwh) * (there - mw)
+        books.supply[plant.area].append(mw)
+        books.money.append(books.over_hours(cost))
+
+
+def flexible_load(books: Ledger) -> None:
+    case, step, dates = books.case, books.step, books.case.time.dates
+    if not (load := case.flexible_load):
+        return
+    own = [load.share * sum(area.demand_mw[each] for area in case.area) for each in range(case.time.steps)]
+    most = load.max_mw[step] if load.max_mw else 2 * max(own)
+    books.within("the flexible load", own[step] + books.shift(step), 0, most, books.power_size)
+    books.money.append(load.subsidy_per_mwh[step] * books.over_hours(np.abs(books.shift(step))))
+    if step == case.time.steps - 1 or dates[step + 1].date() != dates[step].date():
+        today = [books.shift(each) for each in range(step + 1) if dates[each].date() == dates[step].date()]
+        books.equal("the day's flexible energy", np.sum(today, axis=0), 0, books.power_size)

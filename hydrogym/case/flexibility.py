@@ -1,0 +1,48 @@
+"""What moves energy in time without water: batteries and flexible load."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from hydrogym.case.fields import Component, Name, NonNegative, Positive, Section, Share
+from hydrogym.case.series import ZERO, AmountSeries
+
+
+class Battery(Component):
+    """Short for a reservoir in energy and a hydro plant that can charge it, both of this name."""
+
+    area: Name
+    max_mw: NonNegative
+    max_charge_mw: NonNegative | None = None
+    """By default, `max_mw`."""
+    capacity_mwh: NonNegative
+    """What it can give from full."""
+    initial_mwh: NonNegative = 0.0
+    round_trip_efficiency: Annotated[Positive, Field(le=1)] = 0.9
+    end_value_per_mwh: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _starts_within_itself(self) -> Self:
+        if self.initial_mwh > self.capacity_mwh:
+            raise ValueError("initial_mwh is above capacity_mwh; lower it")
+        return self
+
+    def as_reservoir(self) -> dict[str, Any]:
+        return self.model_dump(include={"name", "capacity_mwh", "initial_mwh", "end_value_per_mwh"}) | {
+            "max_spill_mw": 0.0
+        }
+
+    def as_plant(self) -> dict[str, Any]:
+        charge = self.max_mw if self.max_charge_mw is None else self.max_charge_mw
+        own = self.model_dump(include={"name", "area", "max_mw", "round_trip_efficiency"})
+        return own | {"source": self.name, "max_charge_mw": charge}
+
+
+class FlexibleLoad(Section):
+    """A part of every area's demand that the policy may move within the day. It has no load error."""
+
+    share: Share
+    max_mw: AmountSeries | None = None
+    """The most that it can take in a step. By default, twice its own peak."""
+    subsidy_per_mwh: AmountSeries = ZERO
+    """Paid on each MWh by which a step's load is raised or lowered."""

@@ -1,0 +1,111 @@
+"""Wind and solar plants, and the law of their output."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, ValidationInfo, model_validator
+
+from hydrogym.case.fields import Component, Count, Name, NonNegative, Number, Section, Share
+from hydrogym.case.series import ONE, ZERO, AmountSeries, Reading, RowSeries, ShareRowSeries, ShareSeries, together
+from hydrogym.support.arrays import Floats
+
+
+class Renewable(Component):
+    """A plant that can give its capacity times `available_share` times its site's random share."""
+
+    area: Name
+    capacity_mw: AmountSeries
+    available_share: ShareSeries = ONE
+    block_factors: RowSeries | None = None
+    """On its available output, one for each load block."""
+    site: Name | None = None
+    """In the renewable model. Without one, its output is known."""
+    must_take_mw: AmountSeries = ZERO
+    """What cannot be curtailed, where the output is known."""
+    curtailment_cost_per_mwh: NonNegative = 0.0
+    under_cost_per_mwh: NonNegative | None = None
+    """Makes it a scheduled plant, which gives what the policy schedules, and pays this for what came above that."""
+    over_cost_per_mwh: NonNegative | None = None
+    """And this for what was scheduled and did not come."""
+    battery_mw: NonNegative = 0.0
+    """Lets a scheduled plant promise this much above its lowest output, if that is more than its highest."""
+
+    @property
+    def is_scheduled(self) -> bool:
+        return self.under_cost_per_mwh is not None
+
+    def full_mw(self, step: int) -> float:
+        """At a site share of 1."""
+        return self.capacity_mw[step] * self.available_share[step]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.is_scheduled != (self.over_cost_per_mwh is not None) or (self.battery_mw and not self.is_scheduled):
+            raise ValueError("a scheduled plant needs both under_cost_per_mwh and over_cost_per_mwh")
+        if self.is_scheduled and (self.curtailment_cost_per_mwh or any(self.must_take_mw)):
+            raise ValueError("a scheduled plant is never curtailed; remove curtailment_cost_per_mwh and must_take_mw")
+        if any(self.must_take_mw) and (self.site or self.block_factors):
+            raise ValueError("must_take_mw is for a known and steady output; remove it, or site and block_factors")
+        for step, (least, capacity, share) in together(self.must_take_mw, self.capacity_mw, self.available_share):
+            if least > capacity * share * (1 + 1e-9):
+                raise ValueError(f"must_take_mw ({least:g}) is above what is available in step {step}; lower it")
+        return self
+
+
+class RenewableModel(Section):
+    """Each site's output as a share of capacity: marginal laws that a copula joins."""
+
+    sites: tuple[Name, ...] = Field(min_length=1)
+    """The order of the correlation's rows."""
+    quantiles: dict[Name, ShareRowSeries]
+    """For each site, its share at evenly spaced probabilities from 0 to 1. Two make a uniform law."""
+    family: Literal["t", "gaussian", "independent"] = "gaussian"
+    correlation: tuple[tuple[Number, ...], ...] | None = None
+    """The copula's. By default, none."""
+    degrees_of_freedom: Annotated[Number, Field(gt=2)] = 8.0
+    """Of the t copula."""
+    persistence: dict[Name, Annotated[Number, Field(ge=0, lt=1)]] = {}
+    """For each site, the copula's correlation from one step to the next, where steps are under a day."""
+    error_scale: Share = 1.0
+    """Shrinks every departure from the mean."""
+    outcomes: Annotated[Count, Field(ge=2, le=1000)] = 20
+    """Where steps are a day or more, how many equally likely outcomes stand for a step's law."""
+
+    def shares(self, site: str, step: int) -> Floats:
+        """The quantiles, with `error_scale` applied."""
+        stated = np.array(self.quantiles[site][step])
+        mean = np.mean(stated[1:] + stated[:-1]) / 2
+        return mean + self.error_scale * (stated - mean)
+
+    @property
+    def correlations(self) -> Floats:
+        is_stated = self.correlation and self.family != "independent"
+        return np.array(self.correlation) if is_stated else np.eye(len(self.sites))
+
+    @property
+    def persistences(self) -> Floats:
+        return np.array([self.persistence.get(site, 0.0) for site in self.sites])
+
+    @model_validator(mode="after")
+    def _is_a_law(self, info: ValidationInfo) -> Self:
+        count = len(self.sites)
+        if sorted(self.quantiles) != sorted(self.sites) or not set(self.persistence) <= set(self.sites):
+            raise ValueError(f"quantiles and persistence must name the sites {sorted(set(self.sites))}, each once")
+        for site, series in self.quantiles.items():
+            for step, (row,) in together(series):
+                if len(row) < 2 or list(row) != sorted(row):
+                    raise ValueError(f"the quantiles of {site!r} in step {step} must be two or more, and never fall")
+        if self.correlation and {len(self.correlation), *map(len, self.correlation)} != {count}:
+            raise ValueError(f"correlation must have {count} rows of {count} numbers, one for each site")
+        matrix, kept = self.correlations, np.outer(self.persistences, self.persistences)
+        if not np.allclose(matrix, matrix.T) or not np.allclose(matrix.diagonal(), 1) or _least_axis(matrix) < 1e-9:
+            raise ValueError("correlation must be symmetric and positive definite, with ones on its diagonal")
+        if _least_axis(matrix * (1 - kept)) < 0:
+            raise ValueError("sites cannot be this correlated and differ this much in persistence; lower either")
+        if kept.any() and isinstance(info.context, Reading) and not info.context.time.is_intraday:
+            raise ValueError("persistence is for steps under a day; remove it, or fit the record with --step month")
+        return self
+
+
+def _least_axis(symmetric: Floats) -> float:
+    return float(np.linalg.eigvalsh(symmetric)[0])

@@ -1,0 +1,22 @@
+"""Load that moves within the day, for a subsidy."""
+
+import math
+
+from hydrogym.case.orders import days
+from hydrogym.case.system import SHIFT
+from hydrogym.dispatch.step import Step
+
+
+def add(step: Step) -> None:
+    if not (load := step.case.flexible_load):
+        return
+    raised, lowered = step.decide(*SHIFT), step.decide(*SHIFT, -math.inf, 0.0)
+    step.charge(load.subsidy_per_mwh[step.index] * step.hours * (raised - lowered))
+    step.shift = step.order(SHIFT, [raised, lowered])
+    if SHIFT in step.carried_in:
+        return
+    gained = step.carried_in["shifted"] + step.hours * step.shift
+    if any(day[-1] == step.index for day in days(step.case)):
+        step.require(gained == 0)
+        gained = 0.0
+    step.carried_out["shifted"] = gained

@@ -1,0 +1,39 @@
+"""Wind and solar plants: curtailable ones, and those that keep to a schedule and pay for their errors."""
+
+from hydrogym.case.renewables import Renewable
+from hydrogym.dispatch.step import Expression, Step
+
+COST_PIECES = 48
+"""Of the parabola in the uncertainty cost."""
+
+
+def add(step: Step) -> None:
+    for plant in step.case.renewable:
+        mw = plant.full_mw(step.index) * step.weather.get(("renewable", plant.site or ""), 1.0)
+        if plant.is_scheduled:
+            step.supply(plant.area, [_scheduled(step, plant, mw)])
+            continue
+        factors = plant.block_factors[step.index] if plant.block_factors else [1.0] * len(step.load_hours)
+        available, least = (
+            [mw * each for each in factors],
+            min(plant.must_take_mw[step.index], plant.full_mw(step.index)),
+        )
+        curtailed = step.decide_by_load("curtailed_mw", plant.name, high=[each - least for each in available])
+        step.supply(plant.area, [there - cut for there, cut in zip(available, curtailed, strict=True)])
+        step.charge(plant.curtailment_cost_per_mwh * step.over_hours(curtailed))
+
+
+def _scheduled(step: Step, plant: Renewable, mw: Expression) -> Expression:
+    """A plan may give a `reach`, and then pays the mean charge for an output that is uniform within it of `mw`."""
+    under, over = plant.under_cost_per_mwh or 0.0, plant.over_cost_per_mwh or 0.0
+    scheduled = step.order(("scheduled_mw", plant.name), [step.decide("scheduled_mw", plant.name)])
+    above, missing = (step.decide("_off_schedule_mw", plant.name) for _ in range(2))
+    cost, hedge = under * above + over * missing, 0.0
+    if (reach := step.weather.get(("reach", plant.name))) is not None:
+        cost, hedge = cost + under * reach, -reach
+        for piece in range(COST_PIECES):
+            [part] = step.decide_by_load("_hedge_mw", plant.name, high=[2 * reach / COST_PIECES])
+            cost, hedge = cost + ((under + over) * (piece + 0.5) / COST_PIECES - under) * part, hedge + part
+    step.require(scheduled == mw + hedge - above + missing)
+    step.charge(step.hours * cost)
+    return scheduled

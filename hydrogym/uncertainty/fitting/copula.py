@@ -1,0 +1,175 @@
+"""Fitting the renewable model to a record: kernel-density marginals, joined by a copula."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from hydrogym.case.outputs import OutputSource, read_outputs
+from hydrogym.case.system import FORMAT
+from hydrogym.case.writing import toml_text
+from hydrogym.support.arrays import Floats, Ints
+from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.files import PathLike, write_files
+from hydrogym.support.text import columns as text_columns
+from hydrogym.uncertainty import draws
+from hydrogym.uncertainty.renewables import score_at
+
+FAMILIES = ("t", "gaussian", "independent")
+FILE = "renewables.toml"
+QUANTILES = 21
+FEWEST_VALUES = 5
+MOST_ZEROS = 0.1
+"""An hour with more zeros than this, such as night or dawn, says nothing of dependence."""
+FREEDOMS = (2.1, 100.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RenewableFit:
+    """A fitted renewable model.
+
+    Attributes:
+        model: The `[renewable_model]` table, as in `load_case(source, {"renewable_model": fitted.model})`.
+        sites: Each one's name, capacity, mean share, persistence, and how many values and gaps it has.
+        log_likelihood: Of each family of copula, for each step in which all sites give power.
+    """
+
+    model: dict[str, Any]
+    sites: list[dict[str, Any]]
+    log_likelihood: dict[str, float]
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write `renewables.toml`, which a case takes as `renewable_model = "renewables.toml"`."""
+        text = toml_text({"format": FORMAT, "renewable_model": self.model})
+        write_files({Path(folder) / FILE: text}, overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        rows = [{key: f"{each:,.5g}" if key != "name" else each for key, each in site.items()} for site in self.sites]
+        freedom = self.model.get("degrees_of_freedom")
+        likelihoods = ", ".join(f"{family} {value:.4f}" for family, value in self.log_likelihood.items())
+        lines = [
+            text_columns(rows),
+            "",
+            f"Copula: {self.model['family']}" + (f", {freedom:g} degrees" if freedom else ""),
+        ]
+        return "\n".join([*lines, f"Correlation: {self.model['correlation']}", f"Log-likelihood a step: {likelihoods}"])
+
+
+def fit_renewables(
+    record: OutputSource,
+    capacity_mw: Mapping[str, float] | None = None,
+    *,
+    family: str = "t",
+    step: str = "hour",
+    dates: str | None = None,
+    time_zone: str | None = None,
+) -> RenewableFit:
+    """Fit the joint law of wind and solar output.
+
+    Args:
+        record: MW by the hour or finer. A table or DataFrame with a column for each site, or a dictionary of sites and
+            tables whose columns are added up.
+        capacity_mw: By site. By default, its highest output.
+        family: "t", "gaussian" or "independent".
+        step: "hour" gives a law for each hour of the day, and "month" one for each month's mean.
+        dates: "day-first" or "month-first", where the dates do not tell.
+        time_zone: Into which a table's times are turned, if they carry an offset from UTC.
+    """
+    for what, value, known in (("family", family, FAMILIES), ("step", step, ("hour", "month"))):
+        if value not in known:
+            raise InputError(f"the {what} cannot be {value!r}: {suggest(str(value), known)}")
+    hourly = read_outputs(record, dates, time_zone)
+    capacities = _capacities(hourly, capacity_mw or {})
+    shares = (hourly / capacities).clip(0, 1)
+    if step == "month":
+        months = shares.resample("MS")
+        shares = months.mean().where(months.count() >= 0.8 * months.size().max())
+    seasons = (shares.index.hour if step == "hour" else shares.index.month - 1).to_numpy()
+    values, sites, count = shares.to_numpy(), list(shares.columns), 24 if step == "hour" else 12
+
+    tables = {}
+    for site, column in zip(sites, values.T, strict=True):
+        by_season = [column[(seasons == each) & ~np.isnan(column)] for each in range(count)]
+        if (fewest := min(map(len, by_season))) < FEWEST_VALUES:
+            raise InputError(
+                f"{site!r} has {fewest} values for some {step}; give a record with {FEWEST_VALUES} or more"
+            )
+        tables[site] = {f"by_{step}": [smooth_quantiles(each).round(4).tolist() for each in by_season]}
+    model, likelihoods = fit_copula(_chances(values, seasons), sites, family, is_chained=step == "hour")
+    figures = [
+        {"name": site, "capacity_mw": float(capacity), "mean_share": float(np.nanmean(column))}
+        | {"persistence": model.get("persistence", {}).get(site, 0.0)}
+        | {"values": int(np.isfinite(column).sum()), "gaps": int(np.isnan(column).sum())}
+        for site, capacity, column in zip(sites, capacities, values.T, strict=True)
+    ]
+    return RenewableFit(model | {"quantiles": tables}, figures, likelihoods)
+
+
+def _capacities(hourly: Any, stated: Mapping[str, float]) -> Floats:
+    for site, capacity in stated.items():
+        if site not in hourly:
+            raise InputError(f"the record has no site {site!r}: {suggest(site, hourly.columns)}")
+        if not isinstance(capacity, int | float) or not hourly[site].max() <= 1.02 * capacity:
+            raise InputError(f"{site!r} reaches {hourly[site].max():g}, above its capacity; give both in MW")
+    return np.array([stated.get(site, hourly[site].max()) or 1.0 for site in hourly])
+
+
+def smooth_quantiles(shares: Floats) -> Floats:
+    """Of a Gaussian kernel density on the logit scale, which stays within 0 and 1. Values at those ends stay there."""
+    inner, levels = special.logit(shares[(shares > 0) & (shares < 1)]), np.linspace(0, 1, QUANTILES)
+    if len(inner) < FEWEST_VALUES or not stats.iqr(inner):
+        return np.quantile(shares, levels)
+    width = 0.9 * min(inner.std(), stats.iqr(inner) / 1.34) * len(inner) ** -0.2
+    grid = np.linspace(inner.min() - 3 * width, inner.max() + 3 * width, 400)
+    below = (np.sum(shares == 0) + special.ndtr((grid[:, None] - inner) / width).sum(axis=1)) / len(shares)
+    return np.interp(levels, below, special.expit(grid), left=0, right=1).clip(shares.min(), shares.max())
+
+
+def _chances(values: Floats, seasons: Ints) -> Floats:
+    """Each value's rank within its season, from 0 to 1."""
+    chances = np.full(values.shape, np.nan)
+    for season, site in np.ndindex(seasons.max() + 1, values.shape[1]):
+        rows = (seasons == season) & ~np.isnan(values[:, site])
+        if np.mean(values[rows, site] == 0) <= MOST_ZEROS:
+            chances[rows, site] = stats.rankdata(values[rows, site]) / (rows.sum() + 1)
+    return chances
+
+
+def fit_copula(
+    chances: Floats, sites: list[str], family: str, is_chained: bool
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """The model's fields but for the quantiles, and each family's likelihood. Correlations come from Kendall's tau."""
+    correlation = np.eye(len(sites))
+    for first, second in combinations(range(len(sites)), 2):
+        correlation[first, second] = correlation[second, first] = _correlation(*chances.T[[first, second]])
+    persistence = np.clip([is_chained * _correlation(each[1:], each[:-1]) for each in chances.T], 0, 0.999).round(4)
+    # What one process cannot have at once is given up from the correlations.
+    correlation, fresh = draws.nearest_covariance(correlation), 1 - np.outer(persistence, persistence)
+    while min(np.linalg.eigvalsh(correlation.round(4) * scale)[0] for scale in (1, fresh)) < 1e-5:
+        correlation = 0.99 * correlation + 0.01 * np.eye(len(sites))
+    correlation, whole = correlation.round(4), chances[~np.isnan(chances).any(axis=1)]
+
+    def likelihood(freedom: float) -> float:
+        scores = score_at(whole, freedom)
+        joint = stats.multivariate_t(shape=correlation, df=freedom).logpdf(scores)
+        return float(np.mean(joint - stats.t.logpdf(scores, freedom).sum(axis=1)))
+
+    freedom, likelihoods = FREEDOMS[1], dict.fromkeys(FAMILIES, 0.0)
+    if len(sites) > 1 and len(whole) >= FEWEST_VALUES:
+        best = optimize.minimize_scalar(lambda log: -likelihood(np.exp(log)), bounds=np.log(FREEDOMS))
+        freedom = round(float(np.exp(best.x)), 2)
+        likelihoods |= {"t": likelihood(freedom), "gaussian": likelihood(np.inf)}
+    model: dict[str, Any] = {"sites": sites, "family": family, "correlation": correlation.tolist()}
+    model |= {"degrees_of_freedom": freedom} if family == "t" else {}
+    model |= {"persistence": dict(zip(sites, persistence.tolist(), strict=True))} if is_chained else {}
+    return model, likelihoods
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    both = ~np.isnan(first + second)
+    tau = stats.kendalltau(first[both], second[both]).statistic if both.sum() >= FEWEST_VALUES else 0.0
+    return float(np.sin(np.pi / 2 * np.nan_to_num(tau)))

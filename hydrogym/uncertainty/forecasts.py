@@ -1,0 +1,75 @@
+"""What can be foreseen of the weather that comes after a step's decision: the load error, and hourly wind and sun."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from hydrogym.case import Case
+from hydrogym.case.grid import LoadError
+from hydrogym.support.arrays import Floats, Ints
+from hydrogym.uncertainty.process import LOAD_ERROR
+from hydrogym.uncertainty.renewables import renewable_law
+from hydrogym.uncertainty.weather import weather_process
+
+
+class Forecaster:
+    def __init__(self, case: Case) -> None:
+        self._case, self._process = case, weather_process(case)
+        self._law = renewable_law(case) if case.renewable_model and case.time.is_intraday else None
+        self._error = self._process.entries.index(LOAD_ERROR) if case.load_error else None
+        self._shares, self._scores = (self._process.indices(each) for each in ("renewable", "score"))
+
+        self.net_load_mw = np.zeros((case.time.steps, len(self._process.entries)))
+        """By step, what a unit of each entry adds to the load that the machines must meet."""
+        for step, row in enumerate(self.net_load_mw):
+            if self._error is not None:
+                flexible = case.flexible_load.share if case.flexible_load else 0.0
+                row[self._error] = (1 - flexible) * max(case.total_demand(step))
+            for plant in case.curtailable:
+                if plant.site:
+                    row[self._process.entries.index(("renewable", plant.site))] -= plant.full_mw(step)
+
+    def seen(self, step: int, weather: Floats) -> Floats:
+        """What a policy may know of a step, from weather by step and episode. Scores are the last step's."""
+        seen = weather[step].copy()
+        if law := self._case.load_error:
+            seen[:, self._error] = law.persistence * weather[step - 1, :, self._error] if step else 0.0
+        if self._law:
+            seen[:, self._scores] = last = weather[step - 1][:, self._scores] * (step > 0)
+            seen[:, self._shares] = self._law.forecast(step, last, 1)[0][:, 0]
+        return seen
+
+    def expected(self, step: int, seen: Floats, regime: Ints) -> Floats:
+        """By episode and step, from this one to the end."""
+        length = self._case.time.steps - step
+        weather = np.concatenate([seen[:, None], self._process.forecast(step, seen, regime, length - 1)], axis=1)
+        if self._law:
+            weather[:, :, self._shares] = self._law.forecast(step, seen[:, self._scores], length)[0]
+        return weather
+
+    def reach(self, step: int, seen: Floats) -> Floats:
+        """By episode, step and scheduled plant: half the width in MW of a uniform law with the forecast's spread."""
+        steps, plants = range(step, self._case.time.steps), [p for p in self._case.renewable if p.is_scheduled]
+        reach = np.zeros((len(seen), len(steps), len(plants)))
+        if self._law and plants:
+            spread = self._law.forecast(step, seen[:, self._scores], len(steps))[1]
+            for column, plant in enumerate(plants):
+                if plant.site:
+                    own = spread[:, :, self._law.shares.index(("renewable", plant.site))]
+                    reach[:, :, column] = np.sqrt(3) * own * [plant.full_mw(each) for each in steps]
+        return reach
+
+    def spread(self, step: int) -> Floats:
+        """The standard deviation in MW of the net load in this step and each later one, as foreseen before this one."""
+        mw, law = self.net_load_mw[step:], self._case.load_error or LoadError(spread=0.0)
+        remembered = law.persistence ** (2 * np.arange(1, len(mw) + 1)) if step else 0.0
+        variance = (
+            np.zeros(len(mw)) if self._error is None else (mw[:, self._error] * law.spread) ** 2 * (1 - remembered)
+        )
+        if self._law and (model := self._case.renewable_model):
+            by_site = mw[:, self._shares] * self._law.foreseen_spread(step)
+            variance = variance + np.einsum("ti,ij,tj->t", by_site, model.correlations, by_site)
+        return np.sqrt(variance)
+
+
+forecaster = lru_cache(maxsize=32)(Forecaster)

@@ -1,0 +1,144 @@
+"""The law of wind and solar output.
+
+Each site has a *score*. The scores of two steps in a row are jointly Student's t, or normal, so they make a Markov
+process in which every step has the stated copula. A site's share is its quantile at the score's probability.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from hydrogym.case import Case
+from hydrogym.case.renewables import RenewableModel
+from hydrogym.support.arrays import Floats
+from hydrogym.support.jit import compiled
+from hydrogym.uncertainty import draws
+from hydrogym.uncertainty.process import Entry
+
+NODES = 32
+"""Equally likely values over which a forecast averages."""
+KNOTS = 1025
+"""Of the table in which a forecast looks up shares by score."""
+
+
+def probability(score: Floats, freedom: float) -> Floats:
+    return special.ndtr(score) if np.isinf(freedom) else special.stdtr(freedom, score)
+
+
+def score_at(chance: Floats, freedom: float) -> Floats:
+    return special.ndtri(chance) if np.isinf(freedom) else special.stdtrit(freedom, chance)
+
+
+class RenewableLaw:
+    """Arrays end with the site."""
+
+    def __init__(self, model: RenewableModel, steps: int) -> None:
+        self.shares: tuple[Entry, ...] = tuple(("renewable", site) for site in model.sites)
+        self.scores: tuple[Entry, ...] = tuple(("score", site) for site in model.sites)
+        self._freedom = model.degrees_of_freedom if model.family == "t" else np.inf
+        self._correlation, self._persistence = model.correlations, model.persistences
+        self._precision = np.linalg.inv(self._correlation)
+        self._quantiles = [[model.shares(site, step) for site in model.sites] for step in range(steps)]
+        moments = np.array([[_moments(each) for each in by_site] for by_site in self._quantiles])
+        self.mean, self.spread = moments.transpose(2, 0, 1)
+        """By step, as seen from before the first."""
+        self._nodes = score_at((np.arange(NODES) + 0.5) / NODES, self._freedom + len(model.sites))
+
+    @cached_property
+    def _table(self) -> Floats:
+        """By step, site and knot. Scores are squashed to lie between -1 and 1, where the knots are evenly spaced."""
+        squashed = np.linspace(-1, 1, KNOTS) * (1 - 1e-9)
+        chances = probability(squashed / (1 - np.abs(squashed)), self._freedom)[:, None].repeat(len(self.shares), 1)
+        return np.array([self._at(step, chances).T for step in range(len(self.mean))])
+
+    def _at(self, step: int, chances: Floats) -> Floats:
+        pairs = zip(chances.T, self._quantiles[step], strict=True)
+        return np.column_stack([np.interp(chance, np.linspace(0, 1, len(each)), each) for chance, each in pairs])
+
+    def _widening(self, last: Floats) -> Floats:
+        """Of the next noise: under a t copula, extreme weather is followed by wider swings."""
+        if np.isinf(self._freedom):
+            return np.ones(len(last))
+        distance = np.einsum("ni,ij,nj->n", last, self._precision, last)
+        return np.sqrt((self._freedom + distance) / (self._freedom + last.shape[1]))
+
+    def _noise(self, uniforms: Floats, covariance: Floats, freedom: float) -> Floats:
+        """From a uniform number for each site, and one more."""
+        normal = np.einsum("...i,ij->...j", special.ndtri(uniforms[..., :-1]), draws.matrix_power(covariance, 0.5))
+        if np.isinf(freedom):
+            return normal
+        return normal * np.sqrt(freedom / 2 / special.gammaincinv(freedom / 2, uniforms[..., -1:]))
+
+    def draw(self, keys: draws.Keys, is_chained: bool = True) -> tuple[Floats, Floats]:
+        """Shares and scores by step, for the episodes of these keys."""
+        steps, sites = self.mean.shape
+        place = np.arange(steps)[:, None, None], np.arange(sites + 1)
+        uniforms = draws.uniform(keys[:, None], draws.label("renewables"), *place)
+        scores = self._noise(uniforms[: 1 if is_chained else steps], self._correlation, self._freedom)
+        if is_chained:
+            fresh = self._correlation * (1 - np.outer(self._persistence, self._persistence))
+            scores = np.concatenate([scores, self._noise(uniforms[1:], fresh, self._freedom + sites)])
+            for step in range(1, steps):
+                last = scores[step - 1]
+                scores[step] = self._persistence * last + self._widening(last)[:, None] * scores[step]
+        chances = probability(scores, self._freedom)
+        return np.array([self._at(step, each) for step, each in enumerate(chances)]), scores
+
+    def outcomes(self, step: int, count: int) -> Floats:
+        """Equally likely shares. Each site has one in each slice of its law, ranked as a sample of the copula is."""
+        uniforms = draws.stratified(count, len(self.shares) + 1, draws.label("renewables"), step)
+        uniforms[:, :-1] = special.ndtr(
+            draws.with_covariance(special.ndtri(uniforms[:, :-1]), np.eye(len(self.shares)))
+        )
+        ranks = self._noise(uniforms, self._correlation, self._freedom).argsort(0, "stable").argsort(0, "stable")
+        return self._at(step, (ranks + 0.5) / count)
+
+    def forecast(self, step: int, last_scores: Floats, length: int) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of the shares, by episode and step from `step`."""
+        if step == 0:
+            mean, spread = (np.tile(each[:length], (len(last_scores), 1, 1)) for each in (self.mean, self.spread))
+            return mean, spread
+        last = np.ascontiguousarray(last_scores)
+        return _foreseen(self._table[step : step + length], self._persistence, last, self._widening(last), self._nodes)
+
+    def foreseen_spread(self, step: int) -> Floats:
+        """Roughly, by step from `step` and whatever the weather."""
+        ahead = np.arange(1, len(self.mean) - step + 1)[:, None]
+        return self.spread[step:] * np.sqrt(1 - (step > 0) * self._persistence ** (2 * ahead))
+
+
+@lru_cache(maxsize=32)
+def renewable_law(case: Case) -> RenewableLaw:
+    assert case.renewable_model
+    return RenewableLaw(case.renewable_model, case.time.steps)
+
+
+def _moments(quantiles: Floats) -> tuple[float, float]:
+    """Of a law that is uniform between its quantiles."""
+    middles, widths = (quantiles[1:] + quantiles[:-1]) / 2, np.diff(quantiles)
+    return middles.mean(), np.sqrt(middles.var() + np.mean(widths**2) / 12)
+
+
+@compiled
+def _foreseen(
+    table: Floats, persistence: Floats, last: Floats, widening: Floats, nodes: Floats
+) -> tuple[Floats, Floats]:
+    length, sites, knots = table.shape
+    mean, spread = np.empty((len(last), length, sites)), np.empty((len(last), length, sites))
+    for ahead in range(length):
+        for site in range(sites):
+            kept, shares = persistence[site] ** (ahead + 1), table[ahead, site]
+            for row in range(len(last)):
+                # The widening fades as the weather is forgotten.
+                width = np.sqrt((1 - kept**2) * (1 + (widening[row] ** 2 - 1) * persistence[site] ** (2 * ahead)))
+                total = squares = 0.0
+                for node in nodes:
+                    score = kept * last[row, site] + width * node
+                    place = (score / (1 + abs(score)) + 1) / 2 * (knots - 1)
+                    knot = min(int(place), knots - 2)
+                    share = shares[knot] + (place - knot) * (shares[knot + 1] - shares[knot])
+                    total, squares = total + share, squares + share**2
+                mean[row, ahead, site] = total / len(nodes)
+                spread[row, ahead, site] = np.sqrt(max(squares / len(nodes) - (total / len(nodes)) ** 2, 0.0))
+    return mean, spread

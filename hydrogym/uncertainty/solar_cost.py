@@ -1,0 +1,83 @@
+"""The expected cost of scheduling solar power that is uniform between two limits.
+
+After Rivera, Al-Sumaiti and Alsumaiti (2024). All arguments broadcast together. Power is in MW and prices are per MWh,
+so costs are per hour.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import InputError
+from hydrogym.uncertainty import draws
+
+
+def uncertainty_cost(
+    scheduled: ArrayLike,
+    low: ArrayLike,
+    high: ArrayLike,
+    under_cost: ArrayLike,
+    over_cost: ArrayLike,
+    battery: ArrayLike = np.inf,
+) -> Floats:
+    """The mean of `under_cost` times the output above the schedule, plus `over_cost` times what is missing from it.
+
+    Above `high`, a schedule can be kept only up to `low + battery`. Past that its cost is infinite.
+    """
+    scheduled, low, high, under, over = _checked(scheduled, low, high, under_cost, over_cost)
+    inside, width = np.clip(scheduled, low, high), np.where(high > low, high - low, 1.0)
+    cost = (over * (inside - low) ** 2 + under * (high - inside) ** 2) / (2 * width)
+    cost = cost + under * np.maximum(low - scheduled, 0) + over * np.maximum(scheduled - high, 0)
+    return np.where(scheduled > np.maximum(high, low + np.asarray(battery)), np.inf, cost)[()]
+
+
+def sampled_uncertainty_cost(
+    scheduled: ArrayLike,
+    low: ArrayLike,
+    high: ArrayLike,
+    under_cost: ArrayLike,
+    over_cost: ArrayLike,
+    samples: int = 100_000,
+    seed: int = 0,
+) -> Floats:
+    """`uncertainty_cost` by Monte Carlo."""
+    scheduled, low, high, under, over = _checked(scheduled, low, high, under_cost, over_cost)
+    chances, costs = draws.uniform(draws.label("solar"), seed, np.arange(samples)), np.empty(low.shape)
+    for at in np.ndindex(low.shape):
+        excess = low[at] + chances * (high[at] - low[at]) - scheduled[at]
+        costs[at] = np.maximum(under[at] * excess, -over[at] * excess).mean()
+    return costs[()]
+
+
+def optimal_schedule(
+    low: ArrayLike,
+    high: ArrayLike,
+    under_cost: ArrayLike,
+    over_cost: ArrayLike,
+    price: ArrayLike = 0.0,
+    battery: ArrayLike = 0.0,
+) -> Floats:
+    """The schedule with the least uncertainty cost, less its worth at a `price` of power."""
+    price, low, high, under, over = _checked(price, low, high, under_cost, over_cost)
+    inside = low + (high - low) * (under + price) / np.where(under + over, under + over, 1.0)
+    return np.select([price > over, price < -under], [np.maximum(high, low + np.asarray(battery)), 0.0], inside)[()]
+
+
+def system_factor(
+    scheduled: ArrayLike, low: ArrayLike, high: ArrayLike, under_cost: ArrayLike, over_cost: ArrayLike
+) -> Floats:
+    """The factor k for which the schedule is k times its uncertainty cost. It is 0 where that cost is, as at night."""
+    cost = np.asarray(uncertainty_cost(scheduled, low, high, under_cost, over_cost))
+    return np.divide(scheduled, cost, out=np.zeros(cost.shape), where=cost > 0)[()]
+
+
+def energy_to_store(scheduled: ArrayLike, demand: ArrayLike, hours: ArrayLike = 1.0) -> Floats:
+    """The MWh by which a day's schedule, which is k times its cost, exceeds its demand. Steps are the last axis."""
+    return np.sum((np.asarray(scheduled, float) - np.asarray(demand, float)) * hours, axis=-1)
+
+
+def _checked(*arguments: ArrayLike) -> tuple[Floats, ...]:
+    arrays = _, low, high, under, over = np.broadcast_arrays(*(np.asarray(each, float) for each in arguments))
+    if not np.isfinite(arrays).all() or (low > high).any() or (np.minimum(under, over) < 0).any():
+        raise InputError("an uncertainty cost needs finite numbers, with low at most high and prices from 0")
+    return tuple(arrays)
