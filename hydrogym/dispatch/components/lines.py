@@ -2,7 +2,8 @@
 
 import math
 
-from hydrogym.dispatch.step import Step
+from hydrogym.case.islands import islands
+from hydrogym.dispatch.step import Expression, Step
 
 
 def add(step: Step) -> None:
@@ -19,7 +20,9 @@ def add(step: Step) -> None:
 
     physical = [line for line in step.case.line if line.reactance_pu]
     buses = dict.fromkeys(area for line in physical for area in (line.from_area, line.to_area))
-    angles = {bus: step.decide_by_load("_angle", bus, -math.inf) for bus in buses}
+    # One angle in each island is zero. Otherwise all could drift together, and no answer would be a vertex.
+    angles: dict[str, list[Expression]] = {group[0]: [0.0] * len(step.load_hours) for group in islands(buses, physical)}
+    angles |= {bus: step.decide_by_load("_angle", bus, -math.inf) for bus in buses if bus not in angles}
     for line in physical:
         forward, reverse = (
             step.decisions[quantity, line.name][0] for quantity in ("line_forward_mw", "line_reverse_mw")
