@@ -133,3 +133,15 @@ def solved(system, method="milp", **options):
     solution = hydrogym.solve(system, method, **options)
     assert (solution.corrections, solution.cost) == (0, pytest.approx(solution.objective, rel=1e-6, abs=1e-6))
     return solution
+
+
+def windy(steps, step="hour", **tables):
+    """Wind, sun and a small lake beside a peaker."""
+    plants = [{"name": site, "area": "grid", "site": site, "capacity_mw": 80} for site in ("wind", "sun")]
+    plants[0]["curtailment_cost_per_mwh"] = 30
+    return hourly([60, 110, 40, 130, 90, 50][:steps], [PEAKER], step, renewable=plants) | {
+        "reservoir": [{"name": "lake", "capacity_hm3": 30, "initial_hm3": 8, "end_value_per_hm3": 9000}],
+        "hydro": [{"name": "dam", "area": "grid", "source": "lake", "max_mw": 40, "mw_per_m3s": 1}],
+        "renewable_model": {"sites": ["wind", "sun"], "quantiles": {"wind": [0, 1], "sun": [0.2, 0.6]}},
+        **tables,
+    }

@@ -12,7 +12,7 @@ from hydrogym.baselines.short_term.committing import Committing, state_of
 from hydrogym.baselines.short_term.optimum import EXACT_GAP, best_schedule
 from hydrogym.baselines.short_term.response import responding_shift, unsubsidised
 from hydrogym.case import Case, CaseSource, load_case
-from hydrogym.case.fields import Count, Positive
+from hydrogym.case.fields import Count, NonNegative, Positive
 from hydrogym.case.orders import flexible_mw
 from hydrogym.dispatch import fleet
 from hydrogym.dispatch.plan import plan
@@ -41,6 +41,7 @@ class MILP(Committing):
         heads: How output that depends on head is made linear: "triangles", or "planes" at a usual flow.
         similarity: Fixes the flexible load a day ahead, as the customers' response with this similarity to the
             directrix. By default the policy shifts the load itself, as it goes.
+        directrix_mw: That directrix by step, if it is not to be the one that `directrix` finds.
     """
 
     name: ClassVar[str] = "milp"
@@ -49,6 +50,7 @@ class MILP(Committing):
     seconds: Positive = 300.0
     heads: Literal["triangles", "planes"] = "triangles"
     similarity: Annotated[Positive, Field(le=1)] | None = None
+    directrix_mw: tuple[NonNegative, ...] | None = None
 
     @classmethod
     def _objection(cls, case: Case) -> str | None:
@@ -75,8 +77,10 @@ class MILP(Committing):
 
     def _fixed_orders(self, case: Case, weather: Floats) -> Floats:
         orders = np.full((case.time.steps, len(case.orders)), np.nan)
+        if self.directrix_mw and not (self.similarity and case.flexible_load and len(self.directrix_mw) == len(orders)):
+            raise InputError(f"directrix_mw needs a similarity, a flexible load, and {len(orders)} values")
         if self.similarity is not None:
-            directrix = self.directrix(case, weather)
+            directrix = np.array(self.directrix_mw) if self.directrix_mw else self.directrix(case, weather)
             orders[:, 0] = responding_shift(case, directrix, self.similarity)
         return orders
 
