@@ -14,8 +14,7 @@ import pandas as pd
 
 import hydrogym
 from hydrogym.baselines import SDDP
-from hydrogym.case.importers import msppy
-from hydrogym.case.writing import write_case
+from hydrogym.importers import msppy
 
 HOURS = msppy.HOURS
 PEER_RUNS = ((12, 500, 17_593_467.004), (120, 200, 298_141_071.016))
@@ -26,7 +25,7 @@ PUBLISHED_INFLOW = (53442.7, 6029.89, 18154.87, 5514.41)
 
 def _imported(data: Path, inflow: str, overrides: dict) -> hydrogym.Case:
     with tempfile.TemporaryDirectory() as folder:
-        write_case(msppy.convert(data / "msppy", inflow), Path(folder))
+        msppy.convert(data / "msppy", inflow).write(Path(folder))
         return hydrogym.load_case(folder, overrides)
 
 

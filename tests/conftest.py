@@ -5,9 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import hydrogym
-from hydrogym.case.importers import msppy
-from hydrogym.case.writing import write_case
 from hydrogym.cli import main
+from hydrogym.importers import msppy
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(HealthCheck)
@@ -34,7 +33,7 @@ def reference_data():
 @pytest.fixture(scope="session")
 def historical_brazil(reference_data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("historical")
-    write_case(msppy.convert(reference_data / "brazil-4-subsystem" / "msppy", "historical"), folder)
+    msppy.convert(reference_data / "brazil-4-subsystem" / "msppy", "historical").write(folder)
     return folder
 
 

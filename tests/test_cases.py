@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from systems import first_steps, random_cascade
 
 import hydrogym
-from hydrogym.case.importers import msppy
 from hydrogym.case.standard import standard_cases
 from hydrogym.case.tables import read_table
 from hydrogym.case.writing import toml_text, write_case
+from hydrogym.importers import msppy
 from hydrogym.uncertainty.weather import weather_process
 
 
@@ -99,7 +99,7 @@ def test_a_doubtful_cell_is_refused_with_its_line(cell, tmp_path):
 
 
 def test_brazil4_is_the_published_benchmark(reference_data, tmp_path):
-    imported = write_case(msppy.convert(reference_data / "brazil-4-subsystem" / "msppy"), tmp_path)
+    imported = msppy.convert(reference_data / "brazil-4-subsystem" / "msppy").write(tmp_path)
     bundled = hydrogym.load_case("brazil4")
     assert (len(bundled.thermal), bundled.time.steps, bundled.time.discount_per_step) == (95, 120, 0.9906)
     for table in ("time", "area", "line", "reservoir", "hydro"):

@@ -170,7 +170,7 @@ def _load_blocks(case: Case) -> Iterator[Problem]:
                 f"the shares add up to {sum(shares):g} in step {step}; make them positive with a sum of 1",
             )
             break
-    for kind, field in (("area", "demand_factors"), ("renewable", "block_factors")):
+    for kind, field in (("area", "demand_factors"), ("renewable", "block_factors"), ("line", "block_factors")):
         for index, entry in enumerate(getattr(case, kind)):
             if any(len(row) != len(case.load_block) or min(row) < 0 for row in getattr(entry, field) or ()):
                 yield (kind, index, field), f"give a factor from 0 for each of {len(case.load_block)} load blocks"

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from hydrogym.case.fields import Name, Number, Section
+from hydrogym.case.fields import Flag, Name, Number, Section
 
 
 class FutureCost(Section):
@@ -13,6 +13,8 @@ class FutureCost(Section):
     reservoirs: tuple[Name, ...] = Field(min_length=1)
     cuts: tuple[tuple[Number, ...], ...] = Field(min_length=1)
     """Each has a slope for every reservoir, and then a constant."""
+    absolute: Flag = False
+    """Whether all of it is charged. By default, only its rise from the initial storage is."""
 
     @model_validator(mode="after")
     def _lines_up(self) -> Self:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
+from hydrogym.case import limits
 from hydrogym.case.fields import Count, Name, Number, Section, Seed, Share
 from hydrogym.case.series import (
     AmountSeries,
@@ -19,8 +20,6 @@ from hydrogym.case.series import (
     together,
 )
 from hydrogym.case.water import ENERGY, WATER, Units
-
-MAX_OUTCOMES = 10_000
 
 
 class InflowModel(Section):
@@ -155,7 +154,7 @@ class NoisyInflow(InflowModel):
     """The order of the covariance's rows."""
     covariance: MatrixSeries
     """Of the noise."""
-    outcomes: Annotated[Count, Field(le=MAX_OUTCOMES)] = 100
+    outcomes: Annotated[Count, Field(le=limits.OUTCOMES)] = 100
     """The size of the sample."""
     seed: Seed = 0
     """Picks it."""

@@ -13,7 +13,8 @@ from hydrogym.case.checks import Location, Problem
 from hydrogym.case.series import Reading
 from hydrogym.case.standard import CASE_FILE, environment_id, standard_cases
 from hydrogym.case.system import FORMAT, Case
-from hydrogym.case.tables import Table, fold, read_table, read_text
+from hydrogym.case.tables import Table, fold, read_table
+from hydrogym.case.text_files import read_text
 from hydrogym.case.time import Time
 from hydrogym.support.errors import InputError, suggest
 from hydrogym.support.files import PathLike

@@ -66,6 +66,8 @@ class Line(Component):
     max_mw: AmountSeries
     reverse_max_mw: AmountSeries | None = None
     """The limit in the other direction. By default, `max_mw`."""
+    block_factors: RowSeries | None = None
+    """On its limits, one for each load block."""
     cost_per_mwh: NonNegative = 0.0
     loss_share: Share = 0.0
     """Of what is sent. Limits and cost apply to what is sent."""

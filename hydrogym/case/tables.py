@@ -1,49 +1,30 @@
-"""The one reader of text files and tables, as people and spreadsheets save them."""
+"""The one reader of tables: CSV, TSV, xlsx and Parquet, with whatever people put around the data."""
 
-import codecs
-import csv
-import io
 import math
 import re
-import unicodedata
-from collections import Counter
-from dataclasses import dataclass
-from functools import cached_property
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 
+from hydrogym.case import binary_tables, limits
+from hydrogym.case.text_files import Rows, delimited_rows, with_content
 from hydrogym.support.errors import InputError, suggest
 
-DELIMITERS = "\t;,|"
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _COMMA_DECIMAL = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
-_MISSING = re.compile(r"|na|n/a|#n/a|nan|null|none|-+|\?|\*+|-9{2,}([.,][09]*)?|9{5,}([.,][09]*)?")
+_MISSING = re.compile(
+    r"|na|n/a|#n/a|nan|nat|null|none|nd|s/d|m|missing|ice|eqp|-+|\?|\*+|-9{2,}([.,][09]*)?|9{5,}([.,][09]*)?"
+)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_UNIT = re.compile(
+    r"|[(\[].*[)\]]|-|%|\d+[sdn]|m\^?[3³]/?s|cumecs?|cms|cfs|l/s|mwh?|gwh|hm[3³]|[dmy/.-]{6,}", re.IGNORECASE
+)
+_REFERENCE = re.compile(r".+\.\w+(#.*)?:.+")
+MOST_PREAMBLE = 200
 
 
-def read_text(path: Path) -> str:
-    """A file's text: UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from error
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            # Names that look the same must be the same.
-            text = unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{path} is not a text file; save it as UTF-8 text (for a table, as CSV)")
-
-
+@lru_cache(maxsize=4096)
 def fold(heading: str) -> str:
     """A heading without its letter case and spacing."""
     return re.sub(r"[\s_-]+", "_", heading.strip().casefold())
@@ -58,9 +39,38 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str
+    notes: str = ""
+    """What stands above the headings."""
+    units: dict[int, str] = field(default_factory=dict)
+    """By column, what a row under the headings states."""
+
+    @classmethod
+    def of(cls, path: Path, rows: Rows, delimiter: str, notes: str = "") -> "Table":
+        """From rows of which the first has the headings."""
+        (_, headings), *body = rows
+        width = _span(headings)
+        for line, cells in body:
+            if any(cells[width:]):
+                quoting = f", and quote cells that contain {delimiter!r}" if delimiter else ""
+                raise InputError(f"{path}, line {line}: more cells than headings; name every column{quoting}")
+        padded = [(cells + [""] * width)[:width] for _, cells in body]
+        return cls(path, headings[:width], padded, [line for line, _ in body], delimiter, notes)
+
+    def entries(self) -> list["Entry"]:
+        return [Entry(self, row) for row in range(len(self.rows))]
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        places = defaultdict(list)
+        for index, heading in enumerate(self.headings):
+            places[fold(heading)].append(index)
+        return dict(places)
+
+    def has(self, heading: str) -> bool:
+        return fold(heading) in self._places
 
     def find(self, heading: str) -> int:
-        matches = [index for index, found in enumerate(self.headings) if fold(found) == fold(heading)]
+        matches = self._places.get(fold(heading), [])
         if len(matches) > 1:
             raise InputError(f"{self.path} has {len(matches)} columns named {heading!r}; rename all but one")
         if not matches:
@@ -70,7 +80,7 @@ class Table:
     def is_text(self, column: int) -> bool:
         """Whether a column is remarks or flags: it has words, and no cell starts like a number."""
         cells = [row[column] for row in self.rows]
-        return any(cells) and not any(_NUMBER.match(cell) for cell in cells)
+        return any(cells) and not any(map(_NUMBER.match, cells))
 
     def numbers(self, heading: str) -> list[float]:
         column = self.find(heading)
@@ -104,39 +114,85 @@ class Table:
         return None
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A row, whose numbers are read by heading."""
+
+    table: Table
+    row: int
+
+    def text(self, heading: str) -> str:
+        return self.table.rows[self.row][self.table.find(heading)]
+
+    def __getitem__(self, heading: str) -> float:
+        return self.table.number(self.row, self.table.find(heading))
+
+    def get(self, heading: str) -> float | None:
+        """None where there is no such column, or no value."""
+        is_there = self.table.has(heading) and self.text(heading).casefold() not in ("", "na", "n/a")
+        return self[heading] if is_there else None
+
+
+def read_rows(path: Path, comment: str | None = None) -> tuple[Rows, str]:
+    """The rows that hold anything, and the delimiter if the file is text. `book.xlsx#Sheet` picks a sheet."""
+    file, sheet = path, None
+    if "#" in path.name and not path.exists():
+        name, _, sheet = path.name.partition("#")
+        file = path.with_name(name)
+    limits.require_size(file)
+    if (rows := binary_tables.read(file, sheet)) is None:
+        return delimited_rows(file, comment)
+    if comment:
+        rows = [
+            (line, [each.partition(comment)[0].strip() for each in cells])
+            for line, cells in rows
+            if not "".join(cells).startswith(comment)
+        ]
+    return with_content(rows), ""
+
+
 def read_table(path: Path) -> Table:
-    """Read a delimited table. Blank rows, `#` comments and title rows above the headings are skipped."""
-    text = re.sub(r"\Asep=.\n", "\n", read_text(path))
-    splits = {delimiter: _split(path, text, delimiter) for delimiter in DELIMITERS}
-    delimiter = max(DELIMITERS, key=lambda candidate: _regularity(splits[candidate]))
-    rows = splits[delimiter]
-    if len(rows) < 2:
+    """Blank rows, `#` comments and what stands above the headings are skipped. So is a row of units."""
+    rows, delimiter = read_rows(path)
+    first = _heading_row(rows) if rows else 0
+    notes, body = " ".join(cell for _, cells in rows[:first] for cell in cells), rows[first + 1 :]
+    units = body[0][1] if body and _are_units(body[0][1]) else None
+    if len(body) < 1 + bool(units):
         raise InputError(f"{path} has no data; it needs a row of headings and a row for each entry")
-    filled = [sum(map(bool, cells)) for _, cells in rows]
-    is_wide = Counter(filled).most_common(1)[0][0] > 1
-    (_, headings), *body = rows[next(index for index, count in enumerate(filled) if count > 1) if is_wide else 0 :]
-    width = max(index for index, heading in enumerate(headings) if heading) + 1
-    for line, cells in body:
-        if any(cells[width:]):
-            raise InputError(
-                f"{path}, line {line}: more cells than headings; name every column, and quote cells that "
-                f"contain {delimiter!r}"
-            )
-    padded = [(cells + [""] * width)[:width] for _, cells in body]
-    return Table(path, headings[:width], padded, [line for line, _ in body], delimiter)
+    # Exports that were joined end to end repeat their headings.
+    body = [row for row in body if row[1] not in (rows[first][1], units)]
+    table = Table.of(path, [rows[first], *body], delimiter, notes)
+    table.units.update(enumerate(units or ()))
+    return table
 
 
-def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}; save the table again as CSV") from error
-    is_comment = re.compile(r"#(\s|#|$)").match
-    return [(line, cells) for line, cells in rows if any(cells) and not is_comment(cells[0])]
+def _span(cells: list[str]) -> int:
+    return max(index for index, cell in enumerate(cells) if cell) + 1
 
 
-def _regularity(rows: list[tuple[int, list[str]]]) -> int:
-    """How many rows split into the commonest number of cells, or 0 if that is a single cell."""
-    widths = Counter(len(cells) for _, cells in rows).most_common(1)
-    return widths[0][1] if widths and widths[0][0] > 1 else 0
+def _are_units(cells: list[str]) -> bool:
+    return all(map(_UNIT.fullmatch, cells)) and any(cell not in ("", "-") for cell in cells)
+
+
+def _heading_row(rows: Rows) -> int:
+    """The first row that is as wide as the data, unless the next is a better row of names."""
+    top = [cells for _, cells in rows[: 2 * MOST_PREAMBLE]]
+    span = Counter(map(_span, top[len(top) // 2 :])).most_common(1)[0][0]
+    plural = [at for at, cells in enumerate(top) if sum(map(bool, cells)) > 1 or (span > 1 and not cells[0])]
+    first = plural[0] if plural and span > 1 else 0
+    wide = next(at for at, cells in enumerate(top) if at >= first and _span(cells) >= span)
+    if not _NUMBER.match(top[wide][0] or top[wide][-1]) and not any(map(_NUMBER.fullmatch, top[wide][1:2])):
+        first = wide
+    elif wide > first and not _NUMBER.match(top[wide][0]) and top[wide][1:13] == list(map(str, range(1, 13))):
+        return wide
+    numeric = [index for index, cell in enumerate(rows[-1][1]) if _NUMBER.fullmatch(cell.replace(",", "."))]
+    while first + 2 < len(top) and _names(top[first + 1], numeric):
+        first += 1
+    return first
+
+
+def _names(cells: list[str], numeric: list[int]) -> bool:
+    """Whether a row has words over all the columns of numbers."""
+    over = [cells[index] if index < len(cells) else "" for index in numeric]
+    is_other = (_NUMBER.match(each) or _MISSING.fullmatch(each.casefold()) or _REFERENCE.match(each) for each in over)
+    return bool(over) and not any(is_other) and not _are_units(cells) and not any(map(_NUMBER.match, cells))

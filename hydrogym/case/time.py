@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from hydrogym.case import limits
 from hydrogym.case.fields import Count, Positive, Section
 
 STEP_HOURS = {"week": 168, "day": 24, "hour": 1, "30min": 0.5, "15min": 0.25}
-MAX_STEPS = 100_000
 
 
 def week_of(day: date) -> int:
@@ -22,9 +22,9 @@ class Time(Section):
     start: datetime
     """The date, or date and time, at which the first step begins."""
     step: Literal["month", "week", "day", "hour", "30min", "15min"]
-    steps: Annotated[Count, Field(le=MAX_STEPS)]
-    hours_per_step: Positive | None = None
-    """By default, the calendar's."""
+    steps: Annotated[Count, Field(le=limits.STEPS)]
+    hours_per_step: Positive | tuple[Positive, ...] | None = None
+    """One number, or a list by step. By default, the calendar's."""
     discount_per_step: Annotated[Positive, Field(le=1)] = 1.0
     """The first step is not discounted."""
 
@@ -39,6 +39,8 @@ class Time(Section):
     def _fits_calendar(self) -> Self:
         if self.step == "month" and self.start.day != 1:
             raise ValueError("monthly steps must start on the first of a month")
+        if isinstance(self.hours_per_step, tuple) and len(self.hours_per_step) < self.steps:
+            raise ValueError(f"hours_per_step has {len(self.hours_per_step)} values for {self.steps} steps; add more")
         try:
             self._begins(self.steps)
         except (OverflowError, ValueError):
@@ -58,6 +60,8 @@ class Time(Section):
 
     @cached_property
     def hours(self) -> tuple[float, ...]:
+        if isinstance(self.hours_per_step, tuple):
+            return self.hours_per_step[: self.steps]
         return tuple(self.hours_per_step or (end - begin) / timedelta(hours=1) for begin, end in pairwise(self.dates))
 
     @cached_property

@@ -1,22 +1,31 @@
 """`hydrogym import`, with a command for each format."""
 
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hydrogym.case.importers import msppy
 from hydrogym.case.summary import summary, summary_text
-from hydrogym.case.writing import write_case
 from hydrogym.cli.options import Force, Json, Overrides, assignments, show
 
+if TYPE_CHECKING:
+    from hydrogym.importers.draft import Draft
+
 app = typer.Typer(no_args_is_help=True, help="Turn another tool's files into a case.")
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder with the source's files.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The case folder to write.")]
+
+
+def _write(draft: "Draft", out: Path, overrides: list[str] | None, force: bool, as_json: bool) -> None:
+    case = draft.write(out, assignments(overrides), overwrite=force)
+    data = summary(case) | {"not_carried_over": draft.left_out, "assumed": draft.assumed}
+    show(data, f"Wrote {out}. {summary_text(case)}\n\n{draft.notes()}", as_json)
 
 
 @app.command("msppy")
 def import_msppy(
-    source: Annotated[Path, typer.Argument(metavar="DIR", help="The folder with hydro.csv.")],
+    source: Folder,
     out: Out,
     inflow: Annotated[
         str, typer.Option(help="autoregressive, or historical for the recorded years.")
@@ -26,5 +35,68 @@ def import_msppy(
     as_json: Json = False,
 ) -> None:
     """The Brazilian four-subsystem benchmark, from msppy's files."""
-    case = write_case(msppy.convert(source, inflow), out, assignments(overrides), overwrite=force)
-    show(summary(case), f"Wrote {out}. {summary_text(case)}", as_json)
+    from hydrogym.importers import msppy
+
+    _write(msppy.convert(source, inflow), out, overrides, force, as_json)
+
+
+@app.command("newave")
+def import_newave(
+    source: Folder,
+    out: Out,
+    heads: Annotated[
+        bool, typer.Option(help="Let output follow the head. Without, SDDP is faster and its bound tighter.")
+    ] = True,
+    overrides: Overrides = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """A Brazilian NEWAVE deck, plant by plant."""
+    from hydrogym.importers import newave
+
+    _write(newave.convert(source, heads), out, overrides, force, as_json)
+
+
+@app.command("jade")
+def import_jade(
+    source: Folder,
+    out: Out,
+    run: Annotated[str, typer.Option(metavar="NAME", help="The run file.")] = "run",
+    overrides: Overrides = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """New Zealand's system, from JADE's inputs."""
+    from hydrogym.importers import jade
+
+    _write(jade.convert(source, run), out, overrides, force, as_json)
+
+
+@app.command("pglib-uc")
+def import_pglib_uc(
+    source: Annotated[Path, typer.Argument(metavar="FILE")],
+    out: Out,
+    overrides: Overrides = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """A unit commitment instance in PGLib-UC's JSON."""
+    from hydrogym.importers import pglib_uc
+
+    _write(pglib_uc.convert(source), out, overrides, force, as_json)
+
+
+@app.command("rts-gmlc")
+def import_rts_gmlc(
+    source: Folder,
+    out: Out,
+    day: Annotated[datetime, typer.Option(formats=["%Y-%m-%d"], help="By default, 2020-07-06.")] = datetime(2020, 7, 6),
+    hours: int = 24,
+    overrides: Overrides = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """A day of the 73-bus RTS-GMLC system, with its network and wind error."""
+    from hydrogym.importers import rts_gmlc
+
+    _write(rts_gmlc.convert(source, day, hours), out, overrides, force, as_json)

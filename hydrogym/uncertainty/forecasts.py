@@ -47,6 +47,14 @@ class Forecaster:
             weather[:, :, self._shares] = self._law.forecast(step, seen[:, self._scores], length)[0]
         return weather
 
+    def lowered(self, step: int, weather: Floats, caution: float) -> Floats:
+        """Weather by step from this one, with so many standard deviations less of the wind and sun that can fail."""
+        if not (self._law and caution):
+            return weather
+        weather, fall = weather.copy(), self._law.foreseen_spread(step) * self.net_load_mw[:, self._shares].any(axis=0)
+        weather[..., self._shares] = np.maximum(weather[..., self._shares] - caution * fall, 0.0)
+        return weather
+
     def reach(self, step: int, seen: Floats) -> Floats:
         """By episode, step and scheduled plant: half the width in MW of a uniform law with the forecast's spread."""
         steps, plants = range(step, self._case.time.steps), [p for p in self._case.renewable if p.is_scheduled]

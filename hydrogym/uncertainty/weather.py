@@ -6,9 +6,8 @@ from functools import lru_cache, reduce
 import numpy as np
 from scipy.linalg import block_diag
 
-from hydrogym.case import Case
+from hydrogym.case import Case, limits
 from hydrogym.case.grid import LoadError
-from hydrogym.case.inflow import MAX_OUTCOMES
 from hydrogym.support.errors import InputError
 from hydrogym.uncertainty import draws
 from hydrogym.uncertainty.inflow import inflow_process
@@ -32,10 +31,10 @@ def weather_process(case: Case) -> Process:
     parts += [_load_error(case.load_error, case.time.steps)] if case.load_error else []
     regimes = math.prod(part.regimes for part in parts)
     outcomes = math.prod(max(len(step.regime) for step in part.steps) for part in parts)
-    if regimes > MOST_REGIMES or outcomes > MAX_OUTCOMES:
+    if regimes > MOST_REGIMES or outcomes > limits.OUTCOMES:
         raise InputError(
             f"{case.name}: its random models together make {regimes:,} regimes and {outcomes:,} outcomes a step; "
-            f"use fewer states or outcomes (at most {MOST_REGIMES} and {MAX_OUTCOMES:,})"
+            f"use fewer states or outcomes (at most {MOST_REGIMES} and {limits.OUTCOMES:,})"
         )
     process = reduce(_product, parts)
     process = _with_renewables(case, process) if case.renewable_model else process

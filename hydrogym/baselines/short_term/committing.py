@@ -25,6 +25,7 @@ from hydrogym.uncertainty.weather import weather_process
 
 CHAIN = 16
 """Episodes whose plans are solved each from the last one's basis."""
+CAUTIONS = (0.0, 0.5, 1.0, 1.5, 2.5)
 FEW_PATHS, MANY_PATHS = 32, 1000
 
 
@@ -35,7 +36,9 @@ class Committing(Scheduling):
     Args:
         margin: Reserve held against the forecast's error, in standard deviations of it. By default, the best of
             a few on training paths; for a single schedule, none.
-        paths: How many training paths decide that. By default 1,000, or 32 where each step needs a plan.
+        caution: As a policy it counts on so many standard deviations less wind and sun than the forecast's. By default,
+            the best of a few.
+        paths: How many training paths decide. By default 1,000; where each step needs a plan 32, or 64 with wind.
         seed: Picks them.
     """
 
@@ -43,6 +46,7 @@ class Committing(Scheduling):
     margins: ClassVar[tuple[float, ...]] = (0.0, 1.0, 2.0, 3.0, 4.0)
 
     margin: NonNegative | None = None
+    caution: NonNegative | None = None
     paths: Count | None = None
     seed: Seed = 0
 
@@ -68,28 +72,42 @@ class Committing(Scheduling):
         return (self.margin or 0.0) * forecaster(case).spread(0)
 
     def _fit(self) -> None:
-        case = self.case
-        matters = any(each.has_memory for each in case.machines) and forecaster(case).spread(0).any()
-        trials = self.margins if self.margin is None and matters else (self.margin or 0.0,)
-        count = self.paths or (FEW_PATHS if looks_ahead(case) else MANY_PATHS)
+        """Tunes the caution first, and then the margin."""
+        case, outlook = self.case, forecaster(self.case)
+        matters = any(each.has_memory for each in case.machines) and outlook.spread(0).any()
+        margins = self.margins if self.margin is None and matters else (self.margin or 0.0,)
+        is_windy = any(plant.site for plant in case.curtailable) and case.has_hidden_weather
+        cautions = CAUTIONS if self.caution is None and is_windy else (self.caution or 0.0,)
+        count = self.paths or (FEW_PATHS * (1 + is_windy) if looks_ahead(case) else MANY_PATHS)
         paths = draw_paths(case, "train", self.seed, np.arange(count))
-        tried: list[tuple[float, float, Arrays]] = []
+        tried: dict[tuple[float, float], tuple[float, Arrays]] = {}
+
+        def attempt(margin: float, caution: float) -> None:
+            self.summary |= {"margin": margin, "caution": caution}
+            self._prepare(margin * outlook.spread(0))
+
+            def report(step: int) -> None:
+                progress.update(f"margin {margin:g}, caution {caution:g}, step {step}")
+
+            is_choice = len(margins) * len(cautions) > 1
+            cost = rollout(case, self, paths, on_step=report).total.mean() if is_choice else 0.0
+            tried[margin, caution] = cost, self._arrays()
+
+        def best() -> tuple[float, float]:
+            return min(tried, key=lambda each: (tried[each][0], each))
+
         with self._keeping_work(lambda: bool(tried)), Progress(f"{self.name} on {case.name}") as progress:
-            for margin in trials:
-                self.summary["margin"] = margin
-                self._prepare(margin * forecaster(case).spread(0))
-
-                def report(step: int) -> None:
-                    progress.update(f"margin {self.summary['margin']:g}, step {step}")
-
-                cost = rollout(case, self, paths, on_step=report).total.mean() if len(trials) > 1 else 0.0
-                tried.append((cost, margin, self._arrays()))
-        _, self.summary["margin"], arrays = min(tried, key=lambda each: each[:2])
-        self._restore(arrays)
+            for caution in cautions:
+                attempt(margins[0], caution)
+            for margin in margins[1:]:
+                attempt(margin, best()[1])
+        self.summary["margin"], self.summary["caution"] = best()
+        self._restore(tried[best()][1])
 
     def _prepare(self, margin: Floats) -> None:
         """Do what is done a day ahead."""
-        self._on = self.commit(self.case, weather_process(self.case).mean, margin)
+        weather = forecaster(self.case).lowered(0, weather_process(self.case).mean, self.summary["caution"])
+        self._on = self.commit(self.case, weather, margin)
 
     def _wishes(self, observation: Observation, weather: Floats, margin: Floats) -> Floats:
         """The commitment by episode and step, from this one to the end."""
@@ -100,7 +118,8 @@ class Committing(Scheduling):
         return {}
 
     def act(self, observation: Observation) -> Floats:
-        return self.decide(observation, expected_weather(self.case, observation))
+        weather = expected_weather(self.case, observation)
+        return self.decide(observation, forecaster(self.case).lowered(observation.step, weather, self.summary["caution"]))
 
     def decide(self, observation: Observation, weather: Floats) -> Floats:
         """`act`, for the weather by episode and step from this one to the end."""

@@ -34,7 +34,7 @@ class StochasticMILP(MILP):
     """
 
     name: ClassVar[str] = "stochastic-milp"
-    margins: ClassVar[tuple[float, ...]] = (0.0, 1.5, 3.0)
+    margins: ClassVar[tuple[float, ...]] = (0.0, 1.0, 2.0)
 
     objective: Objective = "expected"
     scenarios: Count = 5
@@ -44,6 +44,16 @@ class StochasticMILP(MILP):
     @classmethod
     def unschedulable(cls, case: Case) -> str | None:
         return None if case.renewable_model and case.is_short_term else "it has no hourly renewable_model; use milp"
+
+    def _fit(self) -> None:
+        self._commitments: dict[bytes, Floats] = {}
+        super()._fit()
+
+    def _prepare(self, margin: Floats) -> None:
+        """The scenarios take the place of caution, which then bears on the dispatch alone."""
+        if margin.tobytes() not in self._commitments:
+            self._commitments[margin.tobytes()] = self.commit(self.case, weather_process(self.case).mean, margin)
+        self._on = self._commitments[margin.tobytes()]
 
     def _search(self, case: Case, weather: Floats, margin: Floats, orders: Floats, usual_gap: float) -> Schedule:
         sample = draw_paths(case, "train", self.seed, np.arange(self.samples)).weather.transpose(1, 0, 2)

@@ -172,7 +172,7 @@ def _storage(books: Ledger, node: Reservoir, index: int, gained: Floats, size: F
     before, after = books.record.storage[books.step : books.step + 2, :, index]
     evaporated = np.zeros_like(before)
     if node.evaporation_mm_per_day and node.surface_km2:
-        surface = np.interp((before + after) / 2, [node.floor, node.size or 1], node.surface_km2)
+        surface = np.interp((before + after) / 2, [node.floor, node.floor + (node.useful or 1)], node.surface_km2)
         metres = node.evaporation_mm_per_day[books.step] / 1000 * books.hours.sum() / 24
         evaporated = metres * surface
     books.equal(f"the water balance of {node.name}", after, before + gained - evaporated, size)
@@ -213,4 +213,4 @@ def future_cost(books: Ledger) -> None:
         ]
         cuts = np.array(case.future_cost.cuts)
         at_first, at_last = (held @ cuts[:, :-1].T + cuts[:, -1]).max(axis=2)
-        books.money.append(at_last - at_first)
+        books.money.append(at_last if case.future_cost.absolute else at_last - at_first)

@@ -21,7 +21,7 @@ def end_cost(case: Case, storage: Floats, transit: Floats | None = None) -> Floa
         cost += ((at_first - bound_for) * _plain_values(case)).sum(axis=1)
         landed, landed_at_first = storage + bound_for, landed_at_first + at_first
     if case.future_cost:
-        cost += _heights(case, landed).max(axis=1) - _heights(case, landed_at_first[None]).max()
+        cost += _heights(case, landed).max(axis=1) - _datum(case, landed_at_first)
     return cost
 
 
@@ -55,7 +55,7 @@ def modelled_end_cost(step: Step) -> Expression:
         landed = [stored + coming for stored, coming in zip(step.storage_out.values(), bound_for, strict=True)]
         # Measured from its first value, in a unit that gives its rows the size of the storage's own.
         unit, future = float(np.abs(_cuts(case)[:, :-1]).max()) or 1.0, step.decide("_future_cost", "", -math.inf)
-        first = float(_heights(case, (_initial(case) + at_first)[None]).max())
+        first = _datum(case, _initial(case) + at_first)
         for cut in _cuts(case):
             step.require(future >= _weighted(cut[:-1] / unit, landed) + float(cut[-1] - first) / unit)
         cost += unit * future
@@ -91,6 +91,11 @@ def _cuts(case: Case) -> Floats:
     cuts = np.zeros((len(case.future_cost.cuts), len(names) + 1))
     cuts[:, [*map(names.index, case.future_cost.reservoirs), -1]] = case.future_cost.cuts
     return cuts
+
+
+def _datum(case: Case, initial: Floats) -> float:
+    assert case.future_cost
+    return 0.0 if case.future_cost.absolute else float(_heights(case, initial[None]).max())
 
 
 def _heights(case: Case, storage: Floats) -> Floats:

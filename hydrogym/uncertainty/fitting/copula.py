@@ -99,7 +99,7 @@ def fit_renewables(
                 f"{site!r} has {fewest} values for some {step}; give a record with {FEWEST_VALUES} or more"
             )
         tables[site] = {f"by_{step}": [smooth_quantiles(each).round(4).tolist() for each in by_season]}
-    model, likelihoods = fit_copula(_chances(values, seasons), sites, family, is_chained=step == "hour")
+    model, likelihoods = fit_copula(ranks_within(values, seasons), sites, family, is_chained=step == "hour")
     figures = [
         {"name": site, "capacity_mw": float(capacity), "mean_share": float(np.nanmean(column))}
         | {"persistence": model.get("persistence", {}).get(site, 0.0)}
@@ -129,7 +129,7 @@ def smooth_quantiles(shares: Floats) -> Floats:
     return np.interp(levels, below, special.expit(grid), left=0, right=1).clip(shares.min(), shares.max())
 
 
-def _chances(values: Floats, seasons: Ints) -> Floats:
+def ranks_within(values: Floats, seasons: Ints) -> Floats:
     """Each value's rank within its season, from 0 to 1."""
     chances = np.full(values.shape, np.nan)
     for season, site in np.ndindex(seasons.max() + 1, values.shape[1]):

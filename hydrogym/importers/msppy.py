@@ -5,9 +5,9 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from hydrogym.case.standard import CASE_FILE
 from hydrogym.case.tables import read_table
-from hydrogym.case.writing import csv_text, toml_text
+from hydrogym.case.writing import csv_text
+from hydrogym.importers.draft import Draft
 from hydrogym.support.errors import InputError, suggest
 
 SUBSYSTEMS = ["SE", "S", "NE", "N"]
@@ -19,8 +19,8 @@ DISCOUNT = 0.9906
 SPILL_COST = 0.001
 
 
-def convert(folder: Path, inflow: str = "autoregressive") -> dict[str, str]:
-    """The files of the case. `inflow` chooses the fitted model, or the recorded years as independent outcomes."""
+def convert(folder: Path, inflow: str = "autoregressive") -> Draft:
+    """`inflow` chooses the fitted model, or the recorded years as independent outcomes."""
     if inflow not in INFLOW_MODELS:
         raise InputError(f"unknown inflow model {inflow!r}: {suggest(inflow, INFLOW_MODELS)}")
     files = {"thermal.csv": csv_text(_thermal_units(folder))}
@@ -33,8 +33,6 @@ def convert(folder: Path, inflow: str = "autoregressive") -> dict[str, str]:
     else:
         law = _autoregressive(folder) | first
     case = {
-        "format": 1,
-        "name": f"brazil4-{inflow}",
         "thermal": "thermal.csv",
         "time": {
             "start": date(2013, 1, 1),
@@ -60,7 +58,10 @@ def convert(folder: Path, inflow: str = "autoregressive") -> dict[str, str]:
         ],
         "inflow": law,
     }
-    return files | {CASE_FILE: toml_text(case)}
+    draft = Draft(f"brazil4-{inflow}")
+    draft.tables, draft.files = draft.tables | case, files
+    draft.assumed.append(f"As in the benchmark's scripts: 120 months of {HOURS} hours, discounted by {DISCOUNT} each.")
+    return draft
 
 
 def _matrix(path: Path, rows: int, columns: int) -> list[list[float]]:

@@ -1,0 +1,125 @@
+"""A case folder in the making."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hydrogym.case import Case
+from hydrogym.case.standard import CASE_FILE
+from hydrogym.case.system import FORMAT
+from hydrogym.case.writing import csv_text, toml_text, write_case
+from hydrogym.support.errors import InputError
+from hydrogym.support.text import file_name
+
+CARD = "README.md"
+DIGITS = 12
+
+
+class Draft:
+    """What an importer makes.
+
+    Attributes:
+        tables: The content of `case.toml`.
+        left_out: What the source says and the case does not.
+        assumed: What the case says and the source does not.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.tables: dict[str, Any] = {"format": FORMAT, "name": name}
+        self.files: dict[str, str] = {}
+        self.left_out: list[str] = []
+        self.assumed: list[str] = []
+        self._columns: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+
+    def add(self, kind: str, name: str, **fields: Any) -> dict[str, Any]:
+        """Add a component. A field that is None is left out, and a NumPy array becomes a series by step."""
+        entry = {"name": name} | {
+            field: self.series(kind, f"{field} {name}", value) if isinstance(value, np.ndarray) else plain(value)
+            for field, value in fields.items()
+            if value is not None
+        }
+        self.tables.setdefault(kind, []).append(entry)
+        return entry
+
+    def series(self, file: str, heading: str, values: ArrayLike, period: str = "step") -> Any:
+        """A series of numbers, or of lists, as the case states it. One that changes goes in a column of a table."""
+        array = np.asarray(values, float)
+        if (array == array[0]).all():
+            return plain(array[0])
+        name = f"{file}{'' if array.ndim == 1 else f'-lists-by-{period}'}.csv"
+        columns = self._columns[name]
+        columns.setdefault(period, np.arange(1, len(array) + 1).repeat(array[0].size))
+        heading = f"{file_name(heading)}-{len(columns)}"
+        columns[heading] = array.ravel()
+        return {f"by_{period}": f"{name}:{heading}"}
+
+    def write(self, folder: Path, overrides: Mapping[str, Any] | None = None, *, overwrite: bool = False) -> Case:
+        files = {CASE_FILE: toml_text(self.tables), CARD: f"# {self.tables['name']}\n\n{self.notes()}\n"} | self.files
+        for name, columns in self._columns.items():
+            rows = zip(*map(plain, columns.values()), strict=True)
+            files[name] = csv_text(dict(zip(columns, row, strict=True)) for row in rows)
+        return write_case(files, folder, overrides, overwrite=overwrite)
+
+    def notes(self) -> str:
+        parts = {"Not carried over": self.left_out or ["Nothing."], "Assumed": self.assumed}
+        return "\n\n".join(
+            f"{title}:\n\n" + "\n".join(f"- {each}" for each in notes) for title, notes in parts.items() if notes
+        )
+
+
+def plain(value: Any) -> Any:
+    """As Python's own types, without the last digits that arithmetic blurs."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    return float(f"{value:.{DIGITS}g}") + 0.0 if isinstance(value, float) else value
+
+
+def find(folder: Path, stem: str) -> Path | None:
+    """The file of this name, in any letter case, with any ending, and in any folder below. The nearest comes first."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder; name the one that holds the source's files")
+    found = [
+        path
+        for depth in ("*", "*/*", "*/*/*")
+        for path in sorted(folder.glob(depth))
+        if path.stem.casefold() == stem.casefold()
+    ]
+    return min((path for path in found if path.is_file()), key=_preference, default=None)
+
+
+def _preference(path: Path) -> tuple[int, bool]:
+    return len(path.parts), path.suffix.casefold() not in (".csv", ".dat")
+
+
+def require(folder: Path, stem: str) -> Path:
+    if not (path := find(folder, stem)):
+        raise InputError(f"{folder} has no file named {stem}; add it, or name the folder that has it")
+    return path
+
+
+def unread(folder: Path, stems: Sequence[str]) -> list[str]:
+    """The folder's other files."""
+    known = {stem.casefold() for stem in stems}
+    return sorted(path.name for path in folder.iterdir() if path.is_file() and path.stem.casefold() not in known)
+
+
+@contextmanager
+def understanding(source: object, kind: str) -> Iterator[None]:
+    """Whatever trips over a source's layout becomes a message."""
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            yield
+    except InputError:
+        raise
+    except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
+        detail = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{source} cannot be read as {kind}: {detail:.200}; check that it is whole") from error
