@@ -33,9 +33,10 @@ def main() -> None:
         "growth": measure_environments.growth,
         "gap-24": lambda: measure_sddp.gap(24, seconds=120),
         "published": lambda: measure_sddp.against_published(brazil),
+        "newave": lambda: measure_sddp.on_newave(data / "brazil-newave-deck" / "deck"),
         "gap-120": lambda: measure_sddp.gap(120, seconds=1800),
     }
-    parser.add_argument("measurements", nargs="*", help=f"of {', '.join(measurements)}; all by default (an hour)")
+    parser.add_argument("measurements", nargs="*", help=f"of {', '.join(measurements)}; all by default (two hours)")
     parser.add_argument("--peer", help="the command that runs Novomodelo on the Brazilian data")
     arguments = parser.parse_args()
     if unknown := set(arguments.measurements) - set(measurements):
@@ -43,7 +44,7 @@ def main() -> None:
     with hydrogym.settings(workers=1):
         SDDP(iterations=1).fit("one-reservoir").simulate(2)  # Compiling is not what is measured.
         for name in arguments.measurements or measurements:
-            if name in ("peer", "published") and not brazil.is_dir():
+            if name in ("peer", "published", "newave") and not brazil.is_dir():
                 print(f"{name}: skipped, because {brazil} is missing; set HYDROGYM_REFERENCE_DATA")
                 continue
             for line in measurements[name]():

@@ -51,7 +51,8 @@ def convert(folder: Path, day: datetime, hours: int = 24) -> Draft:
             draft.add("reserve", "spinning", mw=np.sum(needed, axis=0), shortfall_cost_per_mwh=SHORTFALL_COST)
     draft.left_out += [
         "Resistance, voltage and reactive power; the network is a DC power flow with continuous ratings.",
-        "Outages, emissions, and reserves other than spinning. That is held for the whole system, by thermal units and storage.",
+        "Outages, emissions, and reserves other than spinning.",
+        "The regions of the spinning reserve. Thermal units and storage hold it for the whole system.",
     ]
     draft.assumed += [
         f"Demand and reserve may fall short, at {DEFICIT_COST:,.0f} and {SHORTFALL_COST:,.0f} a MWh.",

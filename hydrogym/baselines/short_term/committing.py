@@ -25,7 +25,7 @@ from hydrogym.uncertainty.weather import weather_process
 
 CHAIN = 16
 """Episodes whose plans are solved each from the last one's basis."""
-CAUTIONS = (0.0, 0.5, 1.0, 1.5, 2.5)
+CAUTIONS = (0.0, 0.75, 1.5, 2.25, 3.0)
 FEW_PATHS, MANY_PATHS = 32, 1000
 
 
@@ -119,7 +119,9 @@ class Committing(Scheduling):
 
     def act(self, observation: Observation) -> Floats:
         weather = expected_weather(self.case, observation)
-        return self.decide(observation, forecaster(self.case).lowered(observation.step, weather, self.summary["caution"]))
+        return self.decide(
+            observation, forecaster(self.case).lowered(observation.step, weather, self.summary["caution"])
+        )
 
     def decide(self, observation: Observation, weather: Floats) -> Floats:
         """`act`, for the weather by episode and step from this one to the end."""

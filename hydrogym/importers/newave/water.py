@@ -52,7 +52,8 @@ def add(draft: Draft, deck: Deck, deficit_price: float, fuel_price: float, heads
 
     draft.left_out += [
         f"The {len(copies)} fictitious plants, except that their rivers join the real ones.",
-        "Diversions between reservoirs, tailrace curves, and the storage and evaporation of plants that regulate less than a month.",
+        "Diversions between reservoirs, tailrace curves, and the first month's least storage.",
+        "The storage and evaporation of plants that regulate less than a month. They shift water between load blocks.",
     ]
     draft.assumed += [
         f"Water left at the end is worth {fuel_price:,.0f} a MWh, the median thermal cost.",
@@ -90,8 +91,8 @@ def _node(
     if not plant.stores:
         draft.add("junction", plant.name, pondage=True, **fields)
         return
-    # The lowest minimum is dead storage, which the start must not be under.
-    minimum = np.append(plant.floor, plant.minimum[1:]) if plant.minimum.min() > plant.floor else plant.minimum
+    # A case's lowest minimum is its dead storage, however short its horizon is made.
+    minimum = np.append(plant.floor, plant.minimum[1:])
     fields |= {"min_hm3": minimum.round(3), "low_storage_cost_per_hm3": round(breach) if np.ptp(minimum) else None}
     if any(millimetres := np.array([plant.register[f"evaporacao_{month}"] for month in MONTHS])):
         daily = millimetres[deck.months.month - 1] / deck.months.days_in_month.to_numpy()

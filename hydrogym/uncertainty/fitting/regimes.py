@@ -20,7 +20,7 @@ class Regimes(NamedTuple):
 
 
 def regimes_of_years(flows: Floats, energy: Floats, regimes: int, each: int) -> Regimes:
-    """Both arrays are by year and season. Regimes are classes of total energy, split into `each` groups by its parts."""
+    """Arrays are by year and season. Regimes are classes of total energy, split into `each` groups by its parts."""
     years, seasons, sites = flows.shape
     classes = energy.sum(axis=2).argsort(axis=0, kind="stable").argsort(axis=0) * regimes // years
     moves, sequence = np.zeros((seasons, regimes, regimes)), classes.ravel()
