@@ -98,6 +98,6 @@ def on_newave(deck: Path, seconds: float = 1800) -> Iterator[str]:
         case = newave.convert(deck).write(Path(folder))
     sddp = SDDP(seconds=seconds, paths=2).fit(case)
     iterations, memory = len(sddp.history), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    yield f"{iterations} iterations of {sddp.history[-1, 1] / iterations:.1f} s, {memory:.1f} GB, bound {sddp.bound:.5g}"
+    yield f"{iterations} iterations of {sddp.history[-1, 1] / iterations:.1f} s, {memory:.1f} GB"
     rule = RuleCurve(paths=12, iterations=50).fit(case)
     yield str(hydrogym.evaluate(case, {"sddp": sddp, "rule-curve": rule}, 60, correct_luck=False))

@@ -1,14 +1,19 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import json
 import re
 import shlex
+import shutil
 import tomllib
 
+import jsonschema
 import pytest
 from conftest import CHECKOUT
 
 import hydrogym
 from hydrogym.case.fields import Section
+from hydrogym.case.schema import json_schema, reference_page
+from hydrogym.case.standard import standard_cases
 
 PAGES = sorted([CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md"), *CHECKOUT.glob("envs/*/README.md")])
 BLOCKS = {
@@ -18,6 +23,7 @@ BLOCKS = {
 
 @pytest.mark.parametrize("page", BLOCKS, ids=lambda page: page.name)
 def test_examples_run(page, command):
+    shutil.copytree(CHECKOUT / "examples", "examples")
     for language, code in BLOCKS[page]:
         if language == "python":
             exec(code, {})
@@ -36,6 +42,21 @@ def test_links_lead_somewhere():
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
                 assert anchor in [each.lower().replace(" ", "-") for each in headings], f"{page.name}: {anchor}"
+
+
+def test_the_schema_and_its_page_are_current():
+    docs = CHECKOUT / "docs"
+    assert json.loads((docs / "case.schema.json").read_text("utf-8")) == json_schema(), "run scripts/reference.py"
+    assert (docs / "case-reference.md").read_text("utf-8") == reference_page(), "run scripts/reference.py"
+
+
+def test_the_schema_takes_the_standard_cases_and_refuses_mistakes():
+    validator = jsonschema.Draft202012Validator(json_schema())
+    for file in standard_cases().values():
+        written = json.loads(json.dumps(tomllib.loads(file.read_text("utf-8")), default=str))
+        validator.validate(written)
+    for mistake in ({"demand": 1}, {"demand_mw": -1}, {"demand_mw": {"by_moon": [1]}}):
+        assert not validator.is_valid(written | {"area": [{"name": "a"} | mistake]})
 
 
 def test_every_field_of_the_case_format_is_documented():

@@ -2,44 +2,46 @@
 
 import math
 from collections.abc import Iterator
-from graphlib import CycleError
 
-from hydrogym.case import operating, orders
+from hydrogym.case import limits, operating, orders
 from hydrogym.case.fields import Component
-from hydrogym.case.rivers import downstream_first
+from hydrogym.case.inflow import NoisyInflow
+from hydrogym.case.naming import NODES, REFERENCES, Problem
 from hydrogym.case.series import together
 from hydrogym.case.system import Case
 from hydrogym.case.water import WATER, require_cover
 from hydrogym.case.waterways import CONVERSIONS
 from hydrogym.support.errors import suggest
 
-Location = tuple[str | int, ...]
-Problem = tuple[Location, str]
-
 STEEPEST_PENALTY = 10
 
-# For each field that names another component, the kinds that it may name.
-NODES = ("reservoir", "junction")
-REFERENCES: dict[str, tuple[str, ...]] = {
-    "area": ("area",),
-    "from_area": ("area",),
-    "to_area": ("area",),
-    "source": NODES,
-    "releases_to": NODES,
-    "spills_to": NODES,
-    "price_index": ("price_index",),
-    "gas_node": ("gas_node",),
-    "from_node": ("gas_node",),
-    "to_node": ("gas_node",),
-}
+
+def problems(case: Case, are_names_right: bool) -> list[Problem]:
+    found = [*_too_large(case), *_load_blocks(case)]
+    found += [*_unknown_sites(case), *_listed_names(case), *_renewable_sites(case)]
+    # These follow names and sizes, so those must be right first.
+    later = [] if found else [*orders.problems(case)]
+    later += [*_mixed_units(case), *_waterways(case)] if are_names_right else []
+    return [*found, *operating.problems(case), *later]
 
 
-def problems(case: Case) -> list[Problem]:
-    # The later checks follow names, so those must be right first.
-    found = [*_repeated_names(case), *_unknown_names(case), *_unknown_sites(case), *_listed_names(case)]
-    found += _renewable_sites(case)
-    found = found or [*_mixed_units(case), *_waterways(case), *_river_loops(case)]
-    return [*_load_blocks(case), *operating.problems(case), *(found or orders.problems(case))]
+def _too_large(case: Case) -> Iterator[Problem]:
+    for kind, index, entry in _components(case):
+        for field, hours in entry:
+            if (
+                field.endswith("_hours")
+                and field != "initial_hours"
+                and (hours or 0) > limits.DELAY_STEPS * case.time.hours[0]
+            ):
+                yield (kind, index, field), f"is more than the limit of {limits.DELAY_STEPS:,} steps; state it in hours"
+    if isinstance(model := case.inflow, NoisyInflow):
+        lags = getattr(model, "coefficients", dict.fromkeys(model.sites, ((0,),)))
+        entries = sum(max(map(len, rows)) for rows in lags.values())
+        if (size := case.time.steps * entries * max(entries, model.outcomes)) > limits.WEATHER_NUMBERS:
+            yield (
+                ("inflow",),
+                f"takes {size:,} numbers, and the limit is {limits.WEATHER_NUMBERS:,}; use fewer outcomes or steps",
+            )
 
 
 def _components(case: Case) -> Iterator[tuple[str, int, Component]]:
@@ -50,30 +52,6 @@ def _components(case: Case) -> Iterator[tuple[str, int, Component]]:
 
 def _names(case: Case, kinds: tuple[str, ...]) -> list[str]:
     return [entry.name for kind in kinds for entry in getattr(case, kind)]
-
-
-def _repeated_names(case: Case) -> Iterator[Problem]:
-    seen: set[tuple[object, str]] = {("price_index", name) for name in getattr(case.inflow, "price_factors", ())}
-    for kind, index, entry in _components(case):
-        keys = {(NODES if kind in NODES else kind, name) for name in getattr(entry, "unit_names", [entry.name])}
-        keys |= {(NODES, entry.name), ("hydro", entry.name)} if kind == "battery" else set()
-        if keys & seen:
-            yield (kind, index), "the name is used twice; rename one"
-        seen |= keys
-
-
-def _unknown_names(case: Case) -> Iterator[Problem]:
-    known = {kinds: _names(case, kinds) for kinds in REFERENCES.values()}
-    uses: list[tuple[Location, str, tuple[str, ...]]] = [
-        ((kind, index, field), name, REFERENCES[field])
-        for kind, index, entry in _components(case)
-        for field, name in entry
-        if field in REFERENCES and name is not None
-    ]
-    known["price_index",] = list(case.price_factors)
-    for location, name, kinds in uses:
-        if name not in known[kinds]:
-            yield location, f"there is no {' or '.join(kinds)} {name!r}: {suggest(name, known[kinds])}"
 
 
 def _listed_names(case: Case) -> Iterator[Problem]:
@@ -174,11 +152,3 @@ def _load_blocks(case: Case) -> Iterator[Problem]:
         for index, entry in enumerate(getattr(case, kind)):
             if any(len(row) != len(case.load_block) or min(row) < 0 for row in getattr(entry, field) or ()):
                 yield (kind, index, field), f"give a factor from 0 for each of {len(case.load_block)} load blocks"
-
-
-def _river_loops(case: Case) -> Iterator[Problem]:
-    try:
-        downstream_first(case)
-    except CycleError as error:
-        loop = " -> ".join(reversed(error.args[1]))
-        yield ("reservoir",), f"water runs in a loop ({loop}); correct a spills_to or releases_to"

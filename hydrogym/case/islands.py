@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable
 
-from hydrogym.case.power import Line
 
-
-def islands(areas: Iterable[str], lines: Iterable[Line]) -> list[list[str]]:
+def islands(areas: Iterable[str], lines: Iterable[tuple[str, str]]) -> list[list[str]]:
     """The groups of areas that these lines join."""
     group_of = {area: [area] for area in areas}
-    for line in lines:
-        here, there = group_of[line.from_area], group_of[line.to_area]
+    for start, end in lines:
+        here, there = group_of[start], group_of[end]
         if here is not there:
             here += there
             group_of |= dict.fromkeys(there, here)

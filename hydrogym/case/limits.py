@@ -9,6 +9,8 @@ CELLS = 20_000_000
 STEPS = 100_000
 COMPONENTS = 20_000
 COMPONENT_STEPS = 20_000_000
+DELAY_STEPS = 20_000
+"""Of a minimum time, a run-up or a travel time."""
 OUTCOMES = 10_000
 WEATHER_NUMBERS = 200_000_000
 """Of the law of the weather: steps times entries times outcomes, or times entries again."""

@@ -1,18 +1,19 @@
 """Reading a case: finding its file, applying overrides, and saying exactly what is wrong with it."""
 
 import copy
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import ValidationError
 
-from hydrogym.case import checks
-from hydrogym.case.checks import Location, Problem
+from hydrogym.case import checks, doubts, limits, naming
+from hydrogym.case.naming import Location, Problem
 from hydrogym.case.series import Reading
 from hydrogym.case.standard import CASE_FILE, environment_id, standard_cases
-from hydrogym.case.system import FORMAT, Case
+from hydrogym.case.system import COMPONENT_KINDS, FORMAT, Case
 from hydrogym.case.tables import Table, fold, read_table
 from hydrogym.case.text_files import read_text
 from hydrogym.case.time import Time
@@ -20,8 +21,7 @@ from hydrogym.support.errors import InputError, suggest
 from hydrogym.support.files import PathLike
 
 CaseSource = Case | PathLike | Mapping[str, Any]
-COMPONENT_KINDS = [kind for kind, field in Case.model_fields.items() if Ellipsis in get_args(field.annotation)]
-TEXT_FIELDS = {"name", "plant", "site", *checks.REFERENCES}
+TEXT_FIELDS = {"name", "plant", "site", *naming.REFERENCES}
 MODEL_TABLES = ("inflow", "renewable_model")
 """Tables that may stand in files of their own."""
 FLAGS = {"true": True, "false": False, "yes": True, "no": False}
@@ -43,6 +43,15 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
         return _Document(copy.deepcopy(dict(source)), "the case", Path()).to_case(overrides or {})
     path = find_case(source)
     return _Document(_read_toml(path), str(path), path.parent).to_case(overrides or {})
+
+
+def examine(source: PathLike, overrides: Mapping[str, Any]) -> tuple[Case | None, list[str], list[str]]:
+    """The case if it is valid, what is wrong with it, and what is merely doubtful."""
+    path = find_case(source)
+    document = _Document(_read_toml(path), str(path), path.parent)
+    case, problems = document.validated(overrides)
+    doubtful = [*doubts.as_written(document.content), *(doubts.of_the_whole(case) if case else ())]
+    return case, document.described(problems), document.described(doubtful)
 
 
 def _changed(case: Case, overrides: Mapping[str, Any]) -> Case:
@@ -70,8 +79,9 @@ def _written_out(case: Case) -> dict[str, Any]:
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         content = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}; correct that line") from error
+    except (ValueError, RecursionError) as error:
+        remedy = "write text in straight quotes, numbers with a decimal point, and paths with /"
+        raise InputError(f"{path} is not valid TOML: {error}; {remedy}") from error
     if isinstance(stated := content.get("format"), int) and stated > FORMAT:
         raise InputError(f"{path} has format {stated}, and this hydrogym reads {FORMAT}; upgrade hydrogym")
     return content
@@ -85,6 +95,8 @@ def find_case(source: PathLike) -> Path:
             return file
     path = Path(source)
     if path.is_dir():
+        if not (path / CASE_FILE).is_file() and (path / f"{CASE_FILE}.txt").is_file():
+            return path / f"{CASE_FILE}.txt"  # As Notepad names it.
         if not (path / CASE_FILE).is_file():
             raise InputError(f"{path} has no {CASE_FILE}; start one with `hydrogym new {path}`")
         return path / CASE_FILE
@@ -104,26 +116,46 @@ class _Document:
         self.model_files: dict[str, Path] = {}
 
     def to_case(self, overrides: Mapping[str, Any]) -> Case:
+        case, problems = self.validated(overrides)
+        if case is None:
+            raise InputError("\n".join(self.described(problems)))
+        return case
+
+    def validated(self, overrides: Mapping[str, Any]) -> tuple[Case | None, list[Problem]]:
         written_time = self.content.get("time")
         written_steps = written_time.get("steps", 0) if isinstance(written_time, dict) else 0
         self._read_other_files()
         for path, value in overrides.items():
             set_field(self.content, path, value)
         self._read_other_files()
-        if "time" not in self.content:
-            raise self._error([(("time",), "is missing; add a [time] table with start, step and steps")])
+        count = sum(
+            entry["units"] if isinstance(entry.get("units"), int) else 1 for *_, entry in naming.written(self.content)
+        )
+        limits.require_at_most(f"{self.origin} has", count, limits.COMPONENTS, "components", "aggregate some")
+
+        known = {key: value for key, value in self.content.items() if key in Case.model_fields}
+        problems: list[Problem] = [
+            ((), f"unknown key {key!r}: {suggest(key, Case.model_fields)}") for key in self.content if key not in known
+        ]
+        problems += (misnamed := naming.problems(self.content))
+        if "time" not in known:
+            return None, [*problems, (("time",), "is missing; add a [time] table with start, step and steps")]
         try:
-            time = Time.model_validate(self.content["time"])
+            time = Time.model_validate(known["time"])
         except ValidationError as error:
-            raise self._error((("time", *where), what) for where, what in _explain(error)) from None
+            return None, problems + [(("time", *where), what) for where, what in _explain(error)]
+        size = count * time.steps
+        limits.require_at_most(
+            f"{self.origin} has", size, limits.COMPONENT_STEPS, "components times steps", "shorten it"
+        )
         try:
-            case = Case.model_validate(self.content, context=Reading(time, self.folder, written_steps))
+            case = Case.model_validate(known, context=Reading(time, self.folder, written_steps))
         except ValidationError as error:
-            raise self._error(_explain(error)) from None
-        if problems := checks.problems(case):
-            raise self._error(problems)
+            return None, problems + _explain(error)
+        if problems := problems + checks.problems(case, are_names_right=not misnamed):
+            return None, problems
         has_shorthand = case.battery or any(plant.units > 1 for plant in case.thermal)
-        return load_case(_written_out(case)) if has_shorthand else case
+        return load_case(_written_out(case)) if has_shorthand else case, []
 
     def _read_other_files(self) -> None:
         for name in MODEL_TABLES:
@@ -135,14 +167,14 @@ class _Document:
                 table = self.tables[kind] = read_table(self.folder / self.content[kind])
                 self.content[kind] = [_component(table, row) for row in range(len(table.rows))]
 
-    def _error(self, problems: Iterable[Problem]) -> InputError:
-        return InputError("\n".join(f"{self._describe(where)}: {what}" for where, what in problems))
+    def described(self, problems: Iterable[Problem]) -> list[str]:
+        return [f"{self._describe(where)}: {what}" for where, what in problems]
 
     def _describe(self, location: Location) -> str:
         origin, parts = self.origin, list(location)
         if len(parts) > 1 and parts[0] in COMPONENT_KINDS and isinstance(parts[1], int):
             kind, index = str(parts[0]), parts[1]
-            entry = self.content[kind][index]
+            entry = next(iter(self.content.get(kind, ())[index : index + 1]), None)
             name = entry.get("name") if isinstance(entry, dict) else None
             parts[:2] = [f"{kind} {name!r}" if name else f"{kind} number {index + 1}"]
             if kind in self.tables and index < len(self.tables[kind].lines):
@@ -151,7 +183,11 @@ class _Document:
                 del parts[1]
         elif parts and parts[0] in MODEL_TABLES:
             origin = str(self.model_files.get(str(parts[0]), origin))
-            if len(parts) > 1 and parts[1] == self.content[str(parts[0])].get("model"):
+            if (
+                len(parts) > 1
+                and isinstance(model := self.content[str(parts[0])], dict)
+                and parts[1] == model.get("model")
+            ):
                 del parts[1]
         return ", ".join([origin, *(f"entry {part + 1}" if isinstance(part, int) else part for part in parts)])
 
@@ -183,7 +219,7 @@ def _component(table: Table, row: int) -> dict[str, Any]:
     entry: dict[str, Any] = {}
     for heading in filter(None, table.headings):
         column = table.find(heading)
-        field, cell = fold(heading), table.rows[row][column]
+        field, cell = fold(re.sub(r"[()\[\]]", " ", heading)), table.rows[row][column]
         if cell and field not in TEXT_FIELDS and cell.casefold() in FLAGS:
             entry[field] = FLAGS[cell.casefold()]
         elif cell:

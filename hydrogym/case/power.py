@@ -17,8 +17,9 @@ class LoadBlock(Component):
     """A part of each step with its own level of demand, such as the peak hours."""
 
     share: ShareSeries
-    """Of the step's hours."""
+    """Of the step's hours. The shares add up to 1."""
     demand_factor: AmountSeries = ONE
+    """Multiplies every area's demand."""
 
 
 class DeficitTier(Section):
@@ -92,6 +93,7 @@ class Thermal(Machine):
     plant: Name | None = None
     """The plant that it is a unit of."""
     cost_per_mwh: NumberSeries
+    """Required, unless there is a `cost_curve` or a heat rate. Those go with no price index or backup fuel."""
     cost_per_mw2h: NonNegative = 0.0
     """Times the square of its output."""
     cost_curve: Curve | None = None

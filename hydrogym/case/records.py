@@ -1,23 +1,25 @@
 """Recorded flows, as whole years of monthly or weekly means."""
 
 import calendar
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hydrogym.case.dates import Dating, dated, month_number, read_times, time_columns
-from hydrogym.case.tables import Table, fold, read_table
+from hydrogym.case.dates import Dating, in_zone
+from hydrogym.case.flow_units import PER_UNIT, unit_of, without_unit
+from hydrogym.case.record_layouts import Column, columns_of
+from hydrogym.case.tables import fold, read_table
 from hydrogym.case.time import week_of
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError, suggest
 from hydrogym.support.files import PathLike
 
 SEASONS = {"month": 12, "week": 52}
-PER_UNIT = {"m3s": 1.0, "cfs": 0.3048**3, "mw": 1.0}
 LEAST_COVER = 0.8
 """The share of a month's or week's days that must have a value for it to have a mean."""
 
@@ -31,6 +33,8 @@ class Record:
     first_year: int
     sites: tuple[str, ...]
     values: Floats
+    units: tuple[str | None, ...] = ()
+    """What each site was converted from, or None where m3/s was assumed."""
 
     @property
     def seasons(self) -> int:
@@ -48,52 +52,55 @@ class Record:
         return [int(each[-1] - each[0] + 1 - len(each)) for each in present]
 
     def only(self, sites: Sequence[str]) -> "Record":
-        return replace(
-            self, sites=tuple(sites), values=self.values[:, [_find(self.origin, each, self.sites) for each in sites]]
-        )
+        places = [_find(self.origin, each, self.sites) for each in sites]
+        return replace(self, sites=tuple(sites), values=self.values[:, places], units=())
 
 
 RecordSource = Record | PathLike | Sequence[PathLike] | Any
 """Tables, or a pandas DataFrame with a column for each site and dates for its index."""
-Readings = tuple[list[date], dict[str, Floats]]
 
 
 def read_record(
     source: RecordSource,
     step: str = "month",
-    unit: str = "m3s",
+    unit: str | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
     dates: str | None = None,
+    time_zone: str | None = None,
+    missing: Sequence[float] | None = None,
 ) -> Record:
-    """`columns` picks sites, and as a dictionary gives each a new name. `dates` is "day-first" or "month-first"."""
+    """The arguments are those of `hydrogym.fit`."""
     if isinstance(source, Record):
         return source
-    for what, value, known in (("step", step, SEASONS), ("unit", unit, PER_UNIT)):
+    for what, value, known in (("step", step, SEASONS), ("unit", unit or "m3s", PER_UNIT)):
         if value not in known:
             raise InputError(f"a record's {what} cannot be {value!r}: {suggest(str(value), known)}")
     wanted = columns if isinstance(columns, Mapping) else {name: name for name in columns or ()}
     if hasattr(source, "columns"):
-        origin, parts = "the record", [_from_frame(source)]
+        origin, found = "the record", [(each, "") for each in _from_frame(source, time_zone)]
     else:
         listed: Any = source if isinstance(source, list | tuple) else [source]
-        paths = list(map(Path, listed))
-        chosen = {fold(str(each)) for each in wanted.values()}
-        origin, parts = (
-            ", ".join(map(str, paths)),
-            [_from_table(read_table(path), chosen, Dating(dates)) for path in paths],
-        )
+        tables, chosen = [read_table(Path(each)) for each in listed], {fold(str(each)) for each in wanted.values()}
+        origin = ", ".join(str(table.path) for table in tables)
+        found = [
+            (each, table.notes) for table in tables for each in columns_of(table, chosen, Dating(dates, time_zone))
+        ]
 
-    found = [(site, days, values) for days, by_site in parts for site, values in by_site.items()]
-    names = [site for site, _, _ in found]
-    if not names or len(set(map(fold, names))) < len(names):
-        raise InputError(f"{origin} must have one column for each site, with names that differ; it has {names}")
-    picked = {
-        name: found[_find(origin, str(column), names)] for name, column in (wanted or {n: n for n in names}).items()
-    }
-    years = [day.year for days, _ in parts for day in days]
-    span = range(min(years), max(years) + 1)
-    means = [_means(f"{origin}, site {site!r}", days, values, step, span) for site, days, values in picked.values()]
-    return Record(origin, step, span.start, tuple(map(str, picked)), PER_UNIT[unit] * np.column_stack(means))
+    names = [column.site for column, _ in found]
+    if not names or len(set(map(fold, names))) < len(names) or not all(column.times for column, _ in found):
+        raise InputError(f"{origin} must have a column of flows for each site, with names that differ; it has {names}")
+    wanted = wanted or {name: name for name in names}
+    picked = {name: found[_find(origin, without_unit(str(heading)), names)] for name, heading in wanted.items()}
+    years = [time.year for column, _ in picked.values() for time in column.times]
+    span, means, units = range(min(years), max(years) + 1), [], []
+    for column, notes in picked.values():
+        where = f"{origin}, site {column.site!r},"
+        units.append(unit_of(where, column.label, notes, unit))
+        values = PER_UNIT[units[-1] or "m3s"] * _without_codes(where, column.values, missing)
+        means.append(_means(where[:-1], _local_days(where, column.times, time_zone), values, step, span))
+    if len({each == "mw" for each in units}) > 1:
+        raise InputError(f"{origin} has both MW and flows; pick one kind with --columns")
+    return Record(origin, step, span.start, tuple(map(str, picked)), np.column_stack(means), tuple(units))
 
 
 def _find(origin: str, site: str, names: Sequence[str]) -> int:
@@ -102,30 +109,43 @@ def _find(origin: str, site: str, names: Sequence[str]) -> int:
     return folded.index(fold(site))
 
 
-def _from_frame(frame: Any) -> Readings:
+def _from_frame(frame: Any, time_zone: str | None) -> list[Column]:
     index = frame.index.to_timestamp() if hasattr(frame.index, "to_timestamp") else frame.index
     if not hasattr(index, "date") or not len(index):
         raise InputError("a record's DataFrame needs dates for its index; use pandas.to_datetime")
-    return list(index.date), {str(name): frame[name].to_numpy(float, na_value=np.nan) for name in frame.columns}
+    times = in_zone(list(index.to_pydatetime()), time_zone)
+    return [
+        Column(without_unit(str(name)), str(name), times, frame[name].to_numpy(float, na_value=np.nan))
+        for name in frame
+    ]
 
 
-def _from_table(table: Table, chosen: set[str], dating: Dating) -> Readings:
-    headings, columns = [fold(each) for each in table.headings], time_columns(table)
-    if set(columns) == {"year"}:
-        months = [(index, month_number(each)) for index, each in enumerate(headings) if month_number(each)]
-        if sorted(number for _, number in months) != list(range(1, 13)):
-            raise InputError(f"{table.path} has years, but neither a month column nor a column for each month")
-        years = list(enumerate(table.numbers(table.headings[columns["year"]])))
-        days = [dated(table, row, year, number, 1).date() for _, number in months for row, year in years]
-        return days, {table.path.stem: np.concatenate([table.readings(column) for column, _ in months])}
+def _without_codes(where: str, values: Floats, missing: Sequence[float] | None) -> Floats:
+    if missing is not None:
+        return np.where(np.isin(values, missing), np.nan, values)
+    kinds = np.unique(values[~np.isnan(values)])
+    if len(kinds) > 2:
+        is_lone_negative = kinds[0] < 0 <= kinds[1] and kinds[0] == round(kinds[0])
+        is_all_nines = set(f"{kinds[-1]:g}") <= set("9.") and kinds[-1] > max(3 * kinds[-2], 900)
+        if is_lone_negative or is_all_nines:
+            code = kinds[0 if is_lone_negative else -1]
+            raise InputError(
+                f"{where} has {code:g}, which may stand for a gap; give --missing {code:g}, or --missing none"
+            )
+    return values
 
-    days = [time.date() for time in read_times(table, dating)]
-    sites = [index for index, each in enumerate(headings) if each and index not in columns.values()]
-    # Columns that are not wanted may hold anything. If none is wanted, all are named for the error that follows.
-    if chosen and not chosen & set(headings):
-        return days, dict.fromkeys((table.headings[index] for index in sites), np.full(len(days), np.nan))
-    sites = [index for index in sites if (headings[index] in chosen if chosen else not table.is_text(index))]
-    return days, {table.headings[column]: np.array(table.readings(column)) for column in sites}
+
+def _local_days(where: str, times: list[datetime], time_zone: str | None) -> list[date]:
+    """Local midnight, when written in UTC, falls late on the day before for half the world."""
+    days, counts = [time.date() for time in times], Counter(time.replace(tzinfo=None) for time in times)
+    is_daily = len(set(days)) > 0.75 * len(counts)
+    if is_daily and not time_zone and all(time.utcoffset() == timedelta() and time.hour > 12 for time in times):
+        raise InputError(f"{where} has times late in the UTC day, which may begin the next; give --time-zone")
+    # One hour of each year comes twice, where clocks go back.
+    repeats = [time for time, count in counts.items() if count > 1 and (is_daily or count > 2 or 3 < time.hour < 23)]
+    if repeats:
+        raise InputError(f"{where} {repeats[0].date()} is there more than once; keep one, or give each site a column")
+    return days
 
 
 def _means(where: str, days: list[date], values: Floats, step: str, years: range) -> Floats:
@@ -136,9 +156,6 @@ def _means(where: str, days: list[date], values: Floats, step: str, years: range
     own_step = "month" if is_monthly else "week" if spacing == 7 else "day" if spacing == 1 else None
     if own_step not in (step, "day"):
         raise InputError(f"{where}: the dates are {spacing:g} days apart; give a value for each day or each {step}")
-    if own_step != "day" and len(ordinals) < len(days):
-        repeated = date.fromordinal(int(ordinals[np.bincount(reading_day).argmax()]))
-        raise InputError(f"{where}: {repeated} is there more than once; keep one")
 
     by_day = _mean_by(reading_day, values, len(ordinals))[0]
     middles = [date.fromordinal(each + 3 * (own_step == "week")) for each in ordinals.tolist()]

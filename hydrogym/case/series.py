@@ -3,13 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
+from statistics import fmean
 from typing import Annotated, Any, Generic, TypeVar
 
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
-from hydrogym.case.tables import Table, fold, read_table
-from hydrogym.case.time import Time
+from hydrogym.case.dated_rows import row_times, rows_by_step
+from hydrogym.case.dates import month_number
+from hydrogym.case.tables import Table, read_table
+from hydrogym.case.time import Time, week_of
 from hydrogym.support.errors import suggest
 
 Value = TypeVar("Value")
@@ -117,10 +121,13 @@ class _Parser:
     def _read(self, reference: str, period: str, reading: Reading) -> list[Any]:
         table, heading = reading.column(reference)
         numbers = table.numbers(heading)
-        if self.rank == 0 and period not in map(fold, table.headings):
+        times = None if self.rank or (period == "step" and table.has(period)) else row_times(table)
+        if times and period == "step":
+            return [fmean(numbers[row] for row in rows) for rows in rows_by_step(table, times, reading.time)]
+        if self.rank == 0 and not times and not table.has(period):
             return numbers
         groups: dict[float, list[float]] = {}
-        for label, number in zip(table.numbers(period), numbers, strict=True):
+        for label, number in zip(_labels(table, period, times), numbers, strict=True):
             groups.setdefault(label, []).append(number)
         labels = sorted(groups)
         first = {"year": reading.time.middles[0].year, "month": 1, "week": 1}.get(period, min(labels[0], 1))
@@ -143,6 +150,14 @@ class _Parser:
         return float(written)
 
 
+def _labels(table: Table, period: str, times: list[datetime] | None) -> list[float]:
+    if times and (period == "hour" or not table.has(period)):
+        return [week_of(each + timedelta(days=3)) + 1 if period == "week" else getattr(each, period) for each in times]
+    column = table.find(period)
+    names = [month_number(row[column]) * (period == "month") for row in table.rows]
+    return [number or table.number(row, column) for row, number in enumerate(names)]
+
+
 def _depth(written: Any) -> int:
     return 1 + _depth(written[0]) if isinstance(written, list | tuple) and written else 0
 
@@ -151,14 +166,24 @@ def _parsed(rank: int = 0, low: float = -math.inf, high: float = math.inf) -> Pl
     return PlainValidator(_Parser(rank, low, high).__call__)
 
 
+def _schema(rank: int = 0, low: float = -math.inf, high: float = math.inf) -> WithJsonSchema:
+    """Of one step's value. `hydrogym.case.schema` adds the ways to write a series of them."""
+    one: dict[str, Any] = {"type": "number"} | {
+        key: at for key, at in (("minimum", low), ("maximum", high)) if math.isfinite(at)
+    }
+    for _ in range(rank):
+        one = {"type": "array", "items": one}
+    return WithJsonSchema({"series": one})
+
+
 _written = PlainSerializer(lambda series: series.values if len(series.values) > 1 else series.values[0])
 
-NumberSeries = Annotated[Series[float], _parsed(), _written]
-AmountSeries = Annotated[Series[float], _parsed(low=0), _written]
-ShareSeries = Annotated[Series[float], _parsed(low=0, high=1), _written]
-RowSeries = Annotated[Series[Row], _parsed(rank=1), _written]
-ShareRowSeries = Annotated[Series[Row], _parsed(rank=1, low=0, high=1), _written]
-MatrixSeries = Annotated[Series[tuple[Row, ...]], _parsed(rank=2), _written]
+NumberSeries = Annotated[Series[float], _parsed(), _written, _schema()]
+AmountSeries = Annotated[Series[float], _parsed(low=0), _written, _schema(low=0)]
+ShareSeries = Annotated[Series[float], _parsed(low=0, high=1), _written, _schema(low=0, high=1)]
+RowSeries = Annotated[Series[Row], _parsed(rank=1), _written, _schema(rank=1)]
+ShareRowSeries = Annotated[Series[Row], _parsed(rank=1, low=0, high=1), _written, _schema(rank=1, low=0, high=1)]
+MatrixSeries = Annotated[Series[tuple[Row, ...]], _parsed(rank=2), _written, _schema(rank=2)]
 
 
 def together(*series: Series[Any]) -> Iterator[tuple[int, tuple[Any, ...]]]:

@@ -3,8 +3,7 @@
 from statistics import fmean
 from typing import Any
 
-from hydrogym.case.loading import COMPONENT_KINDS
-from hydrogym.case.system import Case
+from hydrogym.case.system import COMPONENT_KINDS, Case
 from hydrogym.case.worth import worth
 
 

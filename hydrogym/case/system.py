@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
@@ -186,6 +186,9 @@ class Case(Section):
         return f"Case({self.name!r}, {self.time.steps} steps of a {self.time.step}, {self.fingerprint})"
 
     __str__ = __repr__
+
+
+COMPONENT_KINDS = [kind for kind, field in Case.model_fields.items() if Ellipsis in get_args(field.annotation)]
 
 
 def _changing_series(value: Any) -> Iterator[Series[Any]]:

@@ -22,6 +22,7 @@ _UNIT = re.compile(
 )
 _REFERENCE = re.compile(r".+\.\w+(#.*)?:.+")
 MOST_PREAMBLE = 200
+MOST_LABELS = 30
 
 
 @lru_cache(maxsize=4096)
@@ -175,7 +176,7 @@ def _are_units(cells: list[str]) -> bool:
 
 
 def _heading_row(rows: Rows) -> int:
-    """The first row that is as wide as the data, unless the next is a better row of names."""
+    """The first row that is as wide as the data, unless a better row of names follows before the data do."""
     top = [cells for _, cells in rows[: 2 * MOST_PREAMBLE]]
     span = Counter(map(_span, top[len(top) // 2 :])).most_common(1)[0][0]
     plural = [at for at, cells in enumerate(top) if sum(map(bool, cells)) > 1 or (span > 1 and not cells[0])]
@@ -186,8 +187,12 @@ def _heading_row(rows: Rows) -> int:
     elif wide > first and not _NUMBER.match(top[wide][0]) and top[wide][1:13] == list(map(str, range(1, 13))):
         return wide
     numeric = [index for index, cell in enumerate(rows[-1][1]) if _NUMBER.fullmatch(cell.replace(",", "."))]
-    while first + 2 < len(top) and _names(top[first + 1], numeric):
-        first += 1
+    # A preamble of labels and values can be as wide as the data.
+    for at in range(first + 1, min(first + MOST_LABELS, len(top) - 1)):
+        if _NUMBER.match(top[at][0]):
+            break
+        if _names(top[at], numeric) and top[at] not in top[:at]:
+            first = at
     return first
 
 

@@ -20,7 +20,7 @@ def week_of(day: date) -> int:
 
 class Time(Section):
     start: datetime
-    """The date, or date and time, at which the first step begins."""
+    """The date, or date and time, at which the first step begins. Monthly steps start on the first of a month."""
     step: Literal["month", "week", "day", "hour", "30min", "15min"]
     steps: Annotated[Count, Field(le=limits.STEPS)]
     hours_per_step: Positive | tuple[Positive, ...] | None = None

@@ -29,7 +29,10 @@ class Node(Component):
     """A place where water balances."""
 
     inflow_shares: dict[Name, Number] = {}
-    """Its inflow as a weighted sum of the inflow model's sites. By default, the site of its own name."""
+    """Its inflow as a weighted sum of the inflow model's sites. By default, the site of its own name.
+
+    For cumulative flows, `{ own = 1, upstream = -1 }`.
+    """
     spills_to: Name | None = None
     """By default, out of the system."""
     spill_travel_hours: NonNegative = 0.0
@@ -89,7 +92,7 @@ class Reservoir(Node):
     above_final_cost_per_hm3: NonNegative | None = None
     evaporation_mm_per_day: NumberSeries | None = None
     surface_km2: tuple[NonNegative, NonNegative] | None = None
-    """When empty and when full."""
+    """When empty and when full. It is taken at the step's mean storage."""
 
     capacity_mwh: AmountSeries | None = None
     initial_mwh: NonNegative | None = None

@@ -46,6 +46,7 @@ class Hydro(Waterway, Machine):
     """A plant that turns a release into power. On a reservoir in energy it has only `max_mw`."""
 
     max_flow_m3s: AmountSeries | None = None
+    """This or `max_mw` is needed, unless there is a flow curve."""
     max_mw: AmountSeries | None = None
     mw_per_m3s: Positive | None = None
     flow_curve: Curve | None = None
@@ -55,7 +56,7 @@ class Hydro(Waterway, Machine):
     output_polynomial: OutputPolynomial | None = None
     """Or instead. Each MW by which it falls below zero is charged as missed must-run output."""
     head_curve: Curve | None = None
-    """Net head by the source's storage at the start of the step. The stated output holds at the last point."""
+    """Net head by the storage at the start of the step. Output is in proportion, and as stated at the last point."""
     max_charge_mw: NonNegative = 0.0
     """What it can take to fill its source, if that is stated in energy."""
     round_trip_efficiency: Annotated[Positive, Field(le=1)] = 1.0
@@ -158,7 +159,7 @@ class Irrigation(Waterway):
     demand_m3s: AmountSeries
     deficit_cost_per_hm3: NonNegative
     deficit_scale_hm3: Positive | None = None
-    """Makes the penalty exponential: each such volume lacking in a step multiplies the price by e."""
+    """Makes the penalty exponential: with this as s, a deficit d in a step costs price * s * (exp(d / s) - 1)."""
     return_share: Share = 0.0
 
     @model_validator(mode="after")

@@ -8,6 +8,7 @@ import typer
 import hydrogym
 from hydrogym.cli import bench, cases, fit, gas, importing, solve, study, train, values
 from hydrogym.support.errors import HydrogymError, SolverError
+from hydrogym.support.text import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("list")(cases.list_cases)
@@ -22,6 +23,7 @@ app.command()(fit.fit)
 app.command()(fit.fit_renewables)
 app.command()(fit.fit_discharge)
 app.command()(cases.check)
+app.command()(cases.schema)
 app.command()(cases.new)
 app.add_typer(importing.app, name="import")
 
@@ -43,5 +45,5 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="hydrogym")
     except (HydrogymError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(1 if isinstance(error, SolverError) else 2)

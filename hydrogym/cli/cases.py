@@ -1,4 +1,4 @@
-"""`hydrogym list`, `check` and `new`."""
+"""`hydrogym list`, `check`, `schema` and `new`."""
 
 import textwrap
 from importlib import resources
@@ -8,11 +8,14 @@ from typing import Annotated
 import typer
 
 from hydrogym.case import load_case
+from hydrogym.case.loading import examine
 from hydrogym.case.standard import CASE_FILE, environment_id, standard_cases
 from hydrogym.case.summary import summary, summary_text
 from hydrogym.case.writing import write_case
 from hydrogym.cli.options import CaseName, Force, Json, Overrides, assignments, show
+from hydrogym.support.drawing import png
 from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.files import write_files
 from hydrogym.support.text import columns
 
 
@@ -35,13 +38,33 @@ def list_cases(overrides: Overrides = None, as_json: Json = False) -> None:
     show(rows, "\n".join([columns(lines, left=3), "", "Baselines that suit each:", *suited]), as_json)
 
 
-def check(case: CaseName, overrides: Overrides = None, as_json: Json = False) -> None:
-    """Validate a case and sum it up."""
+def check(
+    case: CaseName,
+    out: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the system here too.")] = None,
+    overrides: Overrides = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """List all that is wrong or doubtful in a case, sum it up and draw it."""
+    from hydrogym.case import diagram
     from hydrogym.uncertainty.weather import weather_process
 
-    loaded = load_case(case, assignments(overrides))
+    loaded, problems, doubts = examine(case, assignments(overrides))
+    warnings = [f"warning: {each}" for each in doubts]
+    if loaded is None:
+        raise InputError("\n".join(problems + warnings))
     weather_process(loaded)
-    show(summary(loaded), summary_text(loaded), as_json)
+    if out:
+        write_files({out: png(diagram.as_picture(loaded))}, overwrite=force)
+    parts = [summary_text(loaded), diagram.as_text(loaded), "\n".join(warnings)]
+    show(summary(loaded) | {"warnings": doubts}, "\n\n".join(filter(None, parts)), as_json)
+
+
+def schema() -> None:
+    """Print the case format's JSON Schema."""
+    from hydrogym.case.schema import json_schema
+
+    show(json_schema(), "", as_json=True)
 
 
 def new(

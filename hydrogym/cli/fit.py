@@ -20,11 +20,13 @@ def fit(
     model: Annotated[str, typer.Option(help="par, markov, resample, replay or dry.")] = "par",
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write inflow.toml and a picture here.")] = None,
     step: Annotated[str, typer.Option(help="month or week; days are averaged.")] = "month",
-    unit: Annotated[str, typer.Option(help="The record's: m3s, cfs, or mw for energy.")] = "m3s",
+    unit: Annotated[str | None, typer.Option(help="Where the headings do not say: m3s, cfs, ls, mld or mw.")] = None,
     columns: Annotated[
         str | None, typer.Option(metavar="A,NAME=B", help="The sites to take, each with an optional new name.")
     ] = None,
     dates: Dates = None,
+    time_zone: TimeZone = None,
+    missing: Annotated[str | None, typer.Option(metavar="A,B", help="Numbers that stand for a gap, or none.")] = None,
     order: Annotated[int | None, typer.Option(help="par: this many lags, instead of choosing.")] = None,
     max_order: Annotated[int | None, typer.Option(help="par: choose up to this many lags; 6 by default.")] = None,
     classes: Annotated[int | None, typer.Option(help="markov: how many; 5 by default.")] = None,
@@ -50,6 +52,8 @@ def fit(
         unit=unit,
         columns={name or column: column for name, _, column in pairs} or None,
         dates=dates,
+        time_zone=time_zone,
+        missing=None if missing is None else _codes(missing),
         overrides=assignments(overrides),
         **{name: value for name, value in given.items() if value is not None},
     )
@@ -57,6 +61,13 @@ def fit(
         fitted.save(out, overwrite=force)
     hint = f'\nWrote {out}. In a case, put inflow = "{out / FILES[0]}" above [time].' if out else ""
     show(fitted.summary(), f"{fitted}{hint}", as_json)
+
+
+def _codes(written: str) -> list[float]:
+    try:
+        return [] if written.casefold() == "none" else [float(each) for each in written.split(",")]
+    except ValueError:
+        raise InputError(f"--missing takes numbers such as -1,9999 or the word none, not {written!r}") from None
 
 
 def fit_renewables(

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from hydrogym.support.errors import InputError
-from hydrogym.support.text import json_text
+from hydrogym.support.text import json_text, printable
 
 INTERRUPTED = 130
 
@@ -39,4 +39,4 @@ def assignments(written: list[str] | None) -> dict[str, Any]:
 
 
 def show(data: Any, text: str, as_json: bool) -> None:
-    print(json_text(data) if as_json else f"{text}\n", end="")
+    print(json_text(data) if as_json else f"{printable(text)}\n", end="")

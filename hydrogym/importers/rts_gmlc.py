@@ -20,7 +20,6 @@ PROFILES = {"WIND": "wind", "PV": "pv", "RTPV": "rtpv", "HYDRO": "hydro", "ROR":
 DEFICIT_COST, SHORTFALL_COST = 10_000.0, 5_000.0
 LIKE_HOURS = 800
 """An hour's error is that of so many recorded hours with the nearest forecasts."""
-FORECAST_CLASSES = 10
 
 
 def convert(folder: Path, day: datetime, hours: int = 24) -> Draft:
@@ -134,7 +133,7 @@ def _line(mw: np.ndarray, cost: np.ndarray) -> dict[str, Any]:
 
 
 def _wind_model(forecast: pd.DataFrame, actual: pd.DataFrame, times: pd.DatetimeIndex) -> dict[str, Any]:
-    errors, quantiles, ranks = actual.reindex(forecast.index) - forecast, {}, []
+    errors, quantiles = actual.reindex(forecast.index) - forecast, {}
     for site in forecast:
         levels, missed = forecast[site].to_numpy(), errors[site].to_numpy()
         by_step = []
@@ -144,6 +143,5 @@ def _wind_model(forecast: pd.DataFrame, actual: pd.DataFrame, times: pd.Datetime
             ]
             by_step.append(smooth_quantiles(np.clip(level + missed[alike], 0, 1)).round(4).tolist())
         quantiles[site] = {"by_step": by_step}
-        classes = levels.argsort(kind="stable").argsort() * FORECAST_CLASSES // len(levels)
-        ranks.append(ranks_within(missed[:, None], classes))
-    return fit_copula(np.hstack(ranks), list(forecast), "t", is_chained=True)[0] | {"quantiles": quantiles}
+    ranks = ranks_within(errors.to_numpy(), np.zeros(len(errors), int))
+    return fit_copula(ranks, list(forecast), "t", is_chained=True)[0] | {"quantiles": quantiles}

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -10,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from hydrogym.support.errors import InputError
 
 HEADER = "header.json"
+MOST_BYTES = 4 * 2**30
 
 
 def pack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
@@ -30,14 +33,33 @@ def pack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
 def unpack(path: Path, kind: str, newest_format: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The header and arrays of a file that must hold a `kind` of object."""
     with _reading(path, kind), zipfile.ZipFile(path) as archive:
+        _require_size(path, sum(each.file_size for each in archive.infolist()))
         header = _readable(path, json.loads(archive.read(HEADER)), kind, newest_format)
         members = [name for name in archive.namelist() if name.endswith(".npy")]
-        return header, {name[:-4]: np.load(io.BytesIO(archive.read(name)), allow_pickle=False) for name in members}
+        return header, {name[:-4]: _array(archive.read(name)) for name in members}
+
+
+def _array(stored: bytes) -> np.ndarray:
+    """NumPy would make room for whatever shape the file claims, before it finds the data missing."""
+    file = io.BytesIO(stored)
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, kind = read_header(file)
+    if math.prod(shape) * kind.itemsize > len(stored):
+        raise ValueError("an array is cut short")
+    return np.load(io.BytesIO(stored), allow_pickle=False)
+
+
+def _require_size(path: Path, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{path} holds {size:,} bytes, and the limit is {MOST_BYTES:,}; check that it is the right file"
+        )
 
 
 def read_json(path: Path, kind: str, newest_format: int) -> dict[str, Any]:
     """An object that is all header."""
     with _reading(path, kind):
+        _require_size(path, path.stat().st_size)
         return _readable(path, json.loads(path.read_bytes()), kind, newest_format)
 
 
@@ -59,5 +81,5 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from error
-    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError) as error:
+    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError, RuntimeError) as error:
         raise InputError(f"{path} is damaged, or is not a hydrogym {kind} file; save it again") from error

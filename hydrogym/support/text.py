@@ -49,6 +49,11 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def printable(text: str) -> str:
+    """Without the characters that a terminal would obey, but for line breaks."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "?", text)
+
+
 def file_name(name: str) -> str:
     """A name made harmless as part of a path."""
     return re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "unnamed"

@@ -36,6 +36,10 @@ def weather_process(case: Case) -> Process:
             f"{case.name}: its random models together make {regimes:,} regimes and {outcomes:,} outcomes a step; "
             f"use fewer states or outcomes (at most {MOST_REGIMES} and {limits.OUTCOMES:,})"
         )
+    size = case.time.steps * outcomes * max(regimes, sum(len(part.entries) for part in parts))
+    limits.require_at_most(
+        f"the weather of {case.name} takes", size, limits.WEATHER_NUMBERS, "numbers", "use fewer outcomes"
+    )
     process = reduce(_product, parts)
     process = _with_renewables(case, process) if case.renewable_model else process
     if rates := failure_rates(case):

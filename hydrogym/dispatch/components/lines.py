@@ -20,9 +20,10 @@ def add(step: Step) -> None:
             step.charge(line.cost_per_mwh * step.over_hours(sent))
 
     physical = [line for line in step.case.line if line.reactance_pu]
-    buses = dict.fromkeys(area for line in physical for area in (line.from_area, line.to_area))
+    ends = [(line.from_area, line.to_area) for line in physical]
+    buses = dict.fromkeys(area for pair in ends for area in pair)
     # One angle in each island is zero. Otherwise all could drift together, and no answer would be a vertex.
-    angles: dict[str, list[Expression]] = {group[0]: [0.0] * len(step.load_hours) for group in islands(buses, physical)}
+    angles: dict[str, list[Expression]] = {group[0]: [0.0] * len(step.load_hours) for group in islands(buses, ends)}
     angles |= {bus: step.decide_by_load("_angle", bus, -math.inf) for bus in buses if bus not in angles}
     for line in physical:
         forward, reverse = (

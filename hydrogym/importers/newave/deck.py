@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hydrogym.case.limits import require_size
+from hydrogym.case.text_files import read_text
 from hydrogym.importers.draft import find, require, understanding
 from hydrogym.support.arrays import Floats
 from hydrogym.support.errors import InputError
@@ -33,6 +34,8 @@ class Deck:
     def file(self, stem: str) -> Any:
         if stem not in self._files:
             require_size(path := require(self.folder, stem))
+            if stem == "sistema" and read_text(path).split()[-1:] != ["999"]:  # inewave would never return.
+                raise InputError(f"{path} does not end with 999; check that it is whole")
             reader = getattr(import_module("inewave.newave"), stem.replace("_", "").capitalize())
             with understanding(path, "a file of a deck"), warnings.catch_warnings(action="ignore"):
                 self._files[stem] = reader.read(str(path))

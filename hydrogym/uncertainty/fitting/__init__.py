@@ -25,9 +25,11 @@ def fit(
     model: str = "par",
     *,
     step: str = "month",
-    unit: str = "m3s",
+    unit: str | None = None,
     columns: Mapping[str, str] | Sequence[str] | None = None,
     dates: str | None = None,
+    time_zone: str | None = None,
+    missing: Sequence[float] | None = None,
     overrides: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Fit:
@@ -37,9 +39,12 @@ def fit(
         record: One table or several, or a DataFrame with dates for its index and a column for each site.
         model: "par", "markov", "resample", "replay" or "dry".
         step: "month" or "week". Days are averaged.
-        unit: The record's: "m3s", "cfs", or "mw" for energy.
+        unit: The record's, where its headings do not say: "m3s" (the default), "cfs", "ls" (litres a second), "mld"
+            (megalitres a day), or "mw" for energy.
         columns: The sites to take. A dictionary maps new names to columns.
         dates: "day-first" or "month-first", where the dates do not tell.
+        time_zone: Into which times with an offset from UTC are turned, such as "America/Sao_Paulo".
+        missing: Numbers that stand for a gap, besides the usual ones such as -999.
         overrides: Fields of the result to change, such as `{"inflow.outcomes": 50}`.
         **options: `order` or `max_order` for "par", `classes` for "markov", `year` for "replay", and `exceedance` in
             per cent for "dry".
@@ -52,5 +57,5 @@ def fit(
         if name not in kinds:
             raise InputError(f"the {model} model has no option {name!r}: {suggest(name, kinds)}")
         options[name] = valid_setting(model, name, kinds[name], value)
-    flows = read_record(record, step, unit, columns, dates)
-    return Fit(flows, model, "mw" if unit == "mw" else "m3s", MODELS[model](flows, **options), overrides or {})
+    flows = read_record(record, step, unit, columns, dates, time_zone, missing)
+    return Fit(flows, model, "mw" if "mw" in flows.units else "m3s", MODELS[model](flows, **options), overrides or {})

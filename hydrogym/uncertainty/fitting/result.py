@@ -79,6 +79,7 @@ class Fit:
                 f"{record.step}ly_mean_{self.unit}": theirs.mean[:, index].tolist(),
                 "values": int(np.isfinite(record.values[:, index]).sum()),
                 "gaps": record.gaps[index],
+                "recorded_in": record.units[index] if record.units else None,
                 "mean_error": _mean(_relative(ours.mean, theirs.mean)[:, index]),
                 "spread_error": _mean(_relative(ours.spread, theirs.spread)[:, index]),
                 "lag_correlation_error": _mean(np.abs(ours.lag_correlation - theirs.lag_correlation)[:, index]),
@@ -119,6 +120,7 @@ class Fit:
                 "site": site["name"],
                 f"{step}s": f"{site['values']:,}",
                 "gaps": f"{site['gaps']:,}",
+                "read as": site["recorded_in"] or "m3s?",
                 f"mean {self.unit}": f"{np.mean(site[f'{step}ly_mean_{self.unit}']):,.1f}",
                 "mean error": figure(site["mean_error"], ".1%"),
                 "spread error": figure(site["spread_error"], ".1%"),
@@ -131,6 +133,8 @@ class Fit:
         ]
         lines = [f"{self.model}, from {facts['years'][0]} to {facts['years'][1]}", "", text_columns(rows), ""]
         lines.append(f"Errors are of synthetic against recorded flows, averaged over {step}s.")
+        if not all(site["recorded_in"] for site in facts["sites"]):
+            lines.append("m3s? means that the record states no unit. If it has another, give --unit.")
         if cross := figure(facts["cross_correlation_error"], ".3f"):
             lines.append(f"Correlations between sites are off by {cross}.")
         lines.append(f"MAPE is of forecasts a {step} ahead, on the fitted record, beside that of the {step}ly mean.")
