@@ -2,45 +2,15 @@
 
 from hydrogym.baselines.agent import Agent
 from hydrogym.baselines.base import Baseline
+from hydrogym.baselines.catalogue import BASELINES, shipped
 from hydrogym.baselines.dynamic import DDDP, DDDPSA, DDP, DP, DPSA, SDP
+from hydrogym.baselines.learned import PPO, SAC, LuckPPO, MaskablePPO, Network, WarmPPO
 from hydrogym.baselines.metro import CompositeSDP, LevelPrice, WaterValue
 from hydrogym.baselines.mpc import MPC
-from hydrogym.baselines.ppo import PPO, MaskablePPO
 from hydrogym.baselines.rule_curve import RuleCurve
 from hydrogym.baselines.sddp import SDDP, GasBlindSDDP
 from hydrogym.baselines.short_term import MILP, NLP, LambdaGamma, Metro, PriorityList, StochasticMILP, UCFDispatch
 from hydrogym.baselines.simple import Myopic, Random
-
-BASELINES: dict[str, type[Baseline]] = {
-    each.name: each
-    for each in (
-        SDDP,
-        RuleCurve,
-        MPC,
-        Myopic,
-        Random,
-        PPO,
-        DP,
-        DDP,
-        DDDP,
-        DPSA,
-        DDDPSA,
-        SDP,
-        CompositeSDP,
-        WaterValue,
-        LevelPrice,
-        GasBlindSDDP,
-        MILP,
-        StochasticMILP,
-        UCFDispatch,
-        NLP,
-        Metro,
-        PriorityList,
-        LambdaGamma,
-        MaskablePPO,
-    )
-}
-"""By the name that the command line uses."""
 
 __all__ = [
     "BASELINES",
@@ -53,6 +23,7 @@ __all__ = [
     "MPC",
     "NLP",
     "PPO",
+    "SAC",
     "SDDP",
     "SDP",
     "Agent",
@@ -61,13 +32,17 @@ __all__ = [
     "GasBlindSDDP",
     "LambdaGamma",
     "LevelPrice",
+    "LuckPPO",
     "MaskablePPO",
     "Metro",
     "Myopic",
+    "Network",
     "PriorityList",
     "Random",
     "RuleCurve",
     "StochasticMILP",
     "UCFDispatch",
+    "WarmPPO",
     "WaterValue",
+    "shipped",
 ]

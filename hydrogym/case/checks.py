@@ -8,7 +8,7 @@ from hydrogym.case.fields import Component
 from hydrogym.case.inflow import NoisyInflow
 from hydrogym.case.naming import NODES, REFERENCES, Problem
 from hydrogym.case.series import together
-from hydrogym.case.system import Case
+from hydrogym.case.system import COMPONENT_KINDS, Case
 from hydrogym.case.water import WATER, require_cover
 from hydrogym.case.waterways import CONVERSIONS
 from hydrogym.support.errors import suggest
@@ -45,9 +45,8 @@ def _too_large(case: Case) -> Iterator[Problem]:
 
 
 def _components(case: Case) -> Iterator[tuple[str, int, Component]]:
-    for kind, entries in case:
-        if isinstance(entries, tuple):
-            yield from ((kind, index, entry) for index, entry in enumerate(entries))
+    for kind in COMPONENT_KINDS:
+        yield from ((kind, index, entry) for index, entry in enumerate(getattr(case, kind)))
 
 
 def _names(case: Case, kinds: tuple[str, ...]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,28 @@ class FutureCostPolicy(Baseline):
     def act(self, observation: Observation) -> Floats:
         return Player(self._stages, Fidelity.EXACT).act(observation)
 
+    def regret(self, observation: Observation, cost: Floats, storage: Floats) -> Floats:
+        """By these cuts, what a step that had this cost and left this storage lost against the best decision."""
+        return cost + self._stages.future(observation, storage) - self._stages.solve_seen(observation).value
+
+    def prices_of_water(self, observation: Observation) -> Floats:
+        """What one more unit in each reservoir is worth, by episode."""
+        return -self._stages.solve_seen(observation, slopes=True).slopes[:, : observation.storage.shape[1]]
+
+    def compact(self) -> Self:
+        """Round the cuts to single precision and forget where they were found, for a quarter of the size.
+
+        The policy acts all but the same, and keeps its stated bound. It can no longer be trained further.
+        """
+        self.summary["compact"] = True
+        for pool in (pool for stages in self._models for pool in stages.all_pools()):
+            pool.replace(self._from_planes(pool.table[: self._stages.dimensions + 1].astype(np.float32)))
+        return self
+
+    @staticmethod
+    def _from_planes(planes: Floats) -> Floats:
+        return np.vstack([planes, 0 * planes[1:]], dtype=float)
+
     def water_values(self, levels: int = 11) -> pd.DataFrame:
         """What a unit of water left at the end of each step is worth, with all reservoirs equally full."""
         return valuation.water_values(self._stages, levels)
@@ -79,14 +101,16 @@ class FutureCostPolicy(Baseline):
 
     def _arrays(self) -> Arrays:
         tables = [pool.table for stages in self._models for pool in stages.all_pools()]
+        cuts = np.hstack([CutPool(self._stages.dimensions).table, *tables])
         return {
             "cut_counts": np.array([table.shape[1] for table in tables], np.int64),
-            "cuts": np.hstack([CutPool(self._stages.dimensions).table, *tables]),
+            "cuts": cuts[: self._stages.dimensions + 1].astype(np.float32) if self.summary.get("compact") else cuts,
         }
 
     def _restore(self, arrays: Arrays) -> None:
         self._start()
         cuts, counts = arrays["cuts"], arrays["cut_counts"]
+        cuts = self._from_planes(cuts) if self.summary.get("compact") else cuts
         if cuts.shape != (2 * self._stages.dimensions + 1, counts.sum()) or not np.isfinite(cuts).all():
             raise ValueError("the cuts do not fit the case")
         pools = [pool for stages in self._models for pool in stages.all_pools()]

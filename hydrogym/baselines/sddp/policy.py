@@ -100,6 +100,8 @@ class SDDP(FutureCostPolicy):
 
     def _train(self, limits: Limits) -> None:
         self._require_fitted()
+        if self.summary.get("compact"):
+            raise InputError("a compact policy, as the shipped ones are, cannot be trained further; fit a new one")
         if self.is_risk_averse and (limits.gap or limits.interval):
             raise InputError("a risk-adjusted bound cannot be compared with a mean cost; stop by iterations or stall")
         started = saved = time.monotonic()

@@ -12,6 +12,7 @@ from hydrogym.dispatch import steps
 from hydrogym.dispatch.components.ending import modelled_end_cost
 from hydrogym.dispatch.engine import NO_CUTS, Answers, Cuts
 from hydrogym.dispatch.step import Fidelity, Step
+from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import Rollout, discounted
 from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.estimates import tail_weights
@@ -79,6 +80,23 @@ class Stages:
         for each in np.unique(regime):
             after[regime == each] = solver.storage(solver.solve(inputs[regime == each], cuts=self.cuts(step, each)))
         return after
+
+    def solve_seen(self, seen: Observation, **options: Any) -> Answers:
+        """The step as it is seen, with the true heads."""
+        solver, inputs = self.solver(seen.step, Fidelity.EXACT), np.concatenate((seen.storage, seen.weather), axis=1)
+        order = np.argsort(seen.regime, kind="stable")
+        parts = [
+            solver.solve(inputs[seen.regime == each], cuts=self.cuts(seen.step, each), **options)
+            for each in np.unique(seen.regime)
+        ]
+        return Answers._make(np.concatenate(each)[np.argsort(order)] for each in zip(*parts, strict=True))
+
+    def future(self, seen: Observation, storage: Floats) -> Floats:
+        """The cost after the step, were it to leave this storage. The last step's own cost holds the end value."""
+        costs, points = np.zeros(len(storage)), np.hstack([storage, seen.weather[:, self.process.carried]])
+        for regime in np.unique(seen.regime) if seen.step < self.last else ():
+            costs[seen.regime == regime] = self.pools[seen.step][regime].highest(points[seen.regime == regime])[0]
+        return costs
 
     def solve_outcomes(self, step: int, storage: Floats, previous: Floats, **options: Any) -> Answers:
         """Solve every outcome of a step, from each row's storage and last weather. Answers are by row and outcome."""

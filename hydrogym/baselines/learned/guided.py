@@ -1,0 +1,98 @@
+"""PPO with a solver's help. These are entries of their own, because they do not learn from scratch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hydrogym.baselines.base import Baseline
+from hydrogym.baselines.learned.ppo import PPO
+from hydrogym.baselines.sddp.future_costs import FutureCostPolicy
+from hydrogym.case import Case
+from hydrogym.case.fields import Count, Positive, Share
+from hydrogym.envs import actions
+from hydrogym.envs.simulator import Simulator
+from hydrogym.support.errors import InputError
+from hydrogym.support.progress import counted
+from hydrogym.uncertainty.splits import draw_paths
+
+IMITATION_UPDATES = 3000
+FIRST_LESSON = 2**41
+
+
+def _solver(case: Case, name: str) -> Baseline:
+    """The shipped one if there is one, and otherwise one fitted now."""
+    # The catalogue lists these classes too, so it is imported late.
+    return import_module("hydrogym.baselines.catalogue").ready(case, name)
+
+
+@dataclass(eq=False, kw_only=True)
+class LuckPPO(PPO):
+    """Learns from each step's regret by SDDP's values. That is the cost with the luck of the weather taken out."""
+
+    name: ClassVar[str] = "ppo-luck"
+    plays_short_term: ClassVar[bool] = False
+
+    credit: Share = 0.5
+
+    def _signal(self) -> Any:
+        judge = _solver(self.case, "sddp")
+        assert isinstance(judge, FutureCostPolicy)
+        return judge.regret
+
+
+@dataclass(eq=False, kw_only=True)
+class WarmPPO(PPO):
+    """Imitates a solver, and then goes on as PPO.
+
+    Args:
+        teacher: A baseline's name. By default "sddp", whose water values it imitates, or in a short-term case "mpc".
+        lessons: Training episodes that the teacher plays. By default 256, or 32 in a short-term case.
+    """
+
+    name: ClassVar[str] = "ppo-warm"
+
+    exploration: Positive = 0.05
+    learning_rate: Positive = 3e-4
+    teacher: str | None = None
+    lessons: Count | None = None
+
+    def _model(self, learning_rate: Callable[[float], float]) -> Any:
+        import torch
+
+        features, targets = (torch.as_tensor(each, dtype=torch.float32) for each in self._lessons())
+        policy = (model := super()._model(learning_rate)).policy
+        actor = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
+        optimiser = torch.optim.Adam(actor.parameters(), 5e-3)
+        schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.01, IMITATION_UPDATES)
+        for _ in counted(f"{self.name} imitating", IMITATION_UPDATES, "update"):
+            rows = torch.randint(len(features), (512,))
+            optimiser.zero_grad()
+            torch.nn.functional.smooth_l1_loss(actor(features[rows]), targets[rows], beta=0.02).backward()
+            optimiser.step()
+            schedule.step()
+        return model
+
+    def _lessons(self) -> tuple[np.ndarray, np.ndarray]:
+        """What the teacher saw, and the actions that its decisions stand for."""
+        case, mode = self.case, actions.action_mode(self.case, self.action_mode)
+        teacher = _solver(case, self.teacher or ("mpc" if case.is_short_term else "sddp"))
+        by_value = isinstance(teacher, FutureCostPolicy) and self.action_mode == "water_value"
+        if not by_value and (teacher.action_mode, self.action_mode) not in (
+            (self.action_mode,) * 2,
+            ("set_point", "water_value"),
+        ):
+            raise InputError(f"{teacher.name} decides by {teacher.action_mode}; give {self.name} that action_mode")
+        episodes = FIRST_LESSON + np.arange(self.lessons or (32 if case.is_short_term else 256))
+        simulator = Simulator(case, teacher.action_mode, draw_paths(case, "train", self.seed, episodes))
+        features, targets = [], []
+        for _ in counted(f"{teacher.name} teaching", case.time.steps):
+            simulator.advance(decision := teacher.act(seen := simulator.observe()))
+            features.append(self._features(seen))
+            wanted = teacher.prices_of_water(seen) if isinstance(teacher, FutureCostPolicy) and by_value else decision
+            targets.append(mode.encode(wanted[:, : mode.size]).clip(-1, 1))
+            # Sure enough to stand the noise of exploring, and near enough to zero for PPO to change its mind.
+            targets[-1][:, mode.switches] *= min(4 * self.exploration, 1)
+        return np.concatenate(features), np.concatenate(targets)

@@ -1,0 +1,111 @@
+"""An actor as plain arrays."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hydrogym.baselines.agent import Agent
+from hydrogym.baselines.base import Arrays, Baseline
+from hydrogym.case import Case, CaseSource, load_case
+from hydrogym.envs import actions
+from hydrogym.envs.observation import Observation, action_masks, flat_observation
+from hydrogym.support.arrays import Floats
+from hydrogym.support.errors import InputError
+
+ACTIVATIONS = {"Linear": lambda signal: signal, "Tanh": np.tanh, "ReLU": lambda signal: np.maximum(signal, 0.0)}
+MOST_MARKED_STEPS = 96
+
+
+@dataclass(eq=False, kw_only=True)
+class Network(Baseline):
+    """A trained agent that needs neither torch nor pickle. Make one with `from_sb3`."""
+
+    name: ClassVar[str] = "network"
+    plays_short_term: ClassVar[bool] = True
+
+    action_mode: str = "water_value"
+
+    @classmethod
+    def from_sb3(cls, model: Any, case: CaseSource) -> Self:
+        """The deterministic actor of PPO, A2C, MaskablePPO, SAC or TD3 with an MlpPolicy, and its VecNormalize."""
+        network = cls(action_mode=Agent(model).playing(case := load_case(case)).action_mode)
+        network._case, network._weights = case, exported(model)
+        network.summary["steps"] = model.num_timesteps
+        return network
+
+    def _fit(self) -> None:
+        raise InputError("a network is not fitted but exported; use Network.from_sb3(model, case), or ppo")
+
+    def _features(self, observation: Observation) -> np.ndarray:
+        return flat_observation(self.case)(observation)
+
+    def act(self, observation: Observation) -> Floats:
+        signal, mode = (
+            forward(self._weights, self._features(observation)),
+            actions.action_mode(self.case, self.action_mode),
+        )
+        if self.action_mode != "on_off":
+            return mode.decode(actions.clipped(signal))
+        if signal.shape[1] == mode.size:
+            return (signal > 0).astype(float)
+        logits = np.where(action_masks(self.case, observation.step, observation.machines), signal, -np.inf)
+        return (logits[:, 1::2] > logits[:, ::2]).astype(float)
+
+    def _arrays(self) -> Arrays:
+        return self._weights
+
+    def _restore(self, arrays: Arrays) -> None:
+        if not set(arrays["activations"]) <= set(range(len(ACTIVATIONS))):
+            raise ValueError("an activation is unknown")
+        self._weights = arrays
+
+
+def with_step_marked(case: Case, observation: Observation) -> np.ndarray:
+    """In a short day it adds a flag for each step, because sharp peaks are slow to learn from a clock alone."""
+    flat = flat_observation(case)(observation)
+    if not case.is_short_term or case.time.steps > MOST_MARKED_STEPS:
+        return flat
+    marked = np.zeros((len(flat), flat.shape[1] + case.time.steps + 1), np.float32)
+    marked[:, : flat.shape[1]], marked[:, flat.shape[1] + observation.step] = flat, 1.0
+    return marked
+
+
+def exported(model: Any) -> Arrays:
+    """Each layer's weights with the bias as a last row, the activation after each, and any normalisation."""
+    policy, actor = model.policy, getattr(model.policy, "actor", None)
+    extractor = type(getattr(actor or policy, "features_extractor", None)).__name__
+    if extractor != "FlattenExtractor" or hasattr(policy, "lstm_actor") or getattr(model, "use_sde", False):
+        raise InputError("only a plain MlpPolicy can be exported; score this model as it is")
+    if actor is None:
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+    else:
+        modules = [*actor.latent_pi, actor.mu] if hasattr(actor, "latent_pi") else list(actor.mu)
+    arrays, activations = {}, list[int]()
+    for module in modules:
+        if (kind := type(module).__name__) not in ACTIVATIONS:
+            raise InputError(f"a {kind} layer cannot be exported; use Tanh or ReLU")
+        if kind == "Linear":
+            arrays[f"layer_{len(activations)}"] = np.vstack(
+                [each.detach().cpu().numpy().T for each in module.parameters()]
+            )
+            activations.append(0)
+        activations[-1] = list(ACTIVATIONS).index(kind)
+    if hasattr(actor, "latent_pi"):
+        activations[-1] = list(ACTIVATIONS).index("Tanh")
+    if (scaler := model.get_vec_normalize_env()) and scaler.norm_obs:
+        spread = np.sqrt(scaler.obs_rms.var + scaler.epsilon)
+        arrays["normalisation"] = np.array([scaler.obs_rms.mean, spread, np.full(len(spread), scaler.clip_obs)])
+    return arrays | {"activations": np.array(activations)}
+
+
+def forward(weights: Arrays, features: np.ndarray) -> Floats:
+    signal, functions = features.astype(float), list(ACTIVATIONS.values())
+    if "normalisation" in weights:
+        mean, spread, most = weights["normalisation"]
+        signal = np.clip((signal - mean) / spread, -most, most)
+    for index, activation in enumerate(weights["activations"]):
+        layer = weights[f"layer_{index}"].astype(float)
+        # Not a BLAS product, whose rounding may depend on the size of the batch.
+        signal = functions[activation](np.einsum("ni,io->no", signal, layer[:-1]) + layer[-1])
+    return signal
