@@ -16,7 +16,7 @@ import hydrogym
 from hydrogym import studies, uncertainty
 from hydrogym.baselines import MILP, Baseline, Myopic, Random, StochasticMILP, UCFDispatch
 from hydrogym.benchmarks.audit import audit
-from hydrogym.benchmarks.scoring import transcript
+from hydrogym.benchmarks.playing import transcript
 from hydrogym.dispatch import triangles
 from hydrogym.dispatch.compiled import CompiledSteps
 from hydrogym.dispatch.components import build_step

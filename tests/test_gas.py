@@ -147,7 +147,7 @@ def test_every_gas_balance_closes_under_random_actions(seed, mode):
 
 def test_the_audit_notices_any_changed_gas_figure():
     from hydrogym.benchmarks.audit import audit
-    from hydrogym.benchmarks.scoring import transcript
+    from hydrogym.benchmarks.playing import transcript
 
     case = gas_cascade(0)
     for quantity in ("gas_supply", "pipeline_forward", "pipeline_reverse", "gas_deficit", "gas_flared", "backup_mw"):

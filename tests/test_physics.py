@@ -12,7 +12,7 @@ from systems import WATER_MODES, energy_case, faults, played, random_cascade, re
 import hydrogym
 from hydrogym.baselines import Random
 from hydrogym.benchmarks.audit import audit
-from hydrogym.benchmarks.scoring import transcript
+from hydrogym.benchmarks.playing import transcript
 from hydrogym.case.standard import standard_cases
 from hydrogym.envs.actions import suitable_modes
 

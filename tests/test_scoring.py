@@ -7,7 +7,7 @@ from systems import exact_cost, first_steps, random_cascade, short_brazil
 
 import hydrogym
 from hydrogym.baselines import SDDP, Agent, Myopic, Random
-from hydrogym.benchmarks import bounds, scoring
+from hydrogym.benchmarks import bounds
 from hydrogym.envs.rollout import rollout
 from hydrogym.support.estimates import estimate, tail_mean
 from hydrogym.uncertainty.paths import all_paths
@@ -68,7 +68,7 @@ def test_scores_do_not_depend_on_batches_or_workers(monkeypatch):
     case = short_brazil()
     policies = {"sddp": SDDP(iterations=10).fit(case), "random": Random().fit(case)}
     whole = hydrogym.evaluate(case, policies, 20).table
-    monkeypatch.setattr(scoring, "EPISODES_AT_ONCE", 7)
+    monkeypatch.setitem(playing.EPISODES_AT_ONCE, False, 7)
     with hydrogym.settings(workers=1):
         pd.testing.assert_frame_equal(
             hydrogym.evaluate(case, policies, 20).table.iloc[:, :-1], whole.iloc[:, :-1], check_exact=True

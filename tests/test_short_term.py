@@ -13,7 +13,7 @@ from systems import faults, played
 import hydrogym
 from hydrogym.baselines import BASELINES, MPC, SDDP, Baseline, LambdaGamma, Random
 from hydrogym.benchmarks.audit import audit
-from hydrogym.benchmarks.scoring import transcript
+from hydrogym.benchmarks.playing import transcript
 from hydrogym.case.loading import set_field
 from hydrogym.envs.actions import ACTION_MODES, action_mode
 from hydrogym.envs.rollout import Replay

@@ -5,6 +5,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -110,6 +111,9 @@ class Baseline(ABC):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the policy, with its settings and its case, as JSON and plain arrays in one `.npz` file."""
+        write_files({Path(path): self._packed()}, overwrite=overwrite)
+
+    def _packed(self) -> bytes:
         header = {
             "kind": KIND,
             "format": FORMAT,
@@ -119,12 +123,16 @@ class Baseline(ABC):
             "case_fingerprint": self.case.fingerprint,
             "case": self.case.to_dict(),
         }
-        write_files({Path(path): archive.pack(header, self._arrays())}, overwrite=overwrite)
+        return archive.pack(header, self._arrays())
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a policy that `save` wrote. `Baseline.load` reads one of any method. Nothing in the file is run."""
-        header, arrays = archive.unpack(Path(path), KIND, FORMAT)
+        return cls._unpacked(Path(path))
+
+    @classmethod
+    def _unpacked(cls, path: Path, content: bytes | None = None) -> Self:
+        header, arrays = archive.unpack(path, KIND, FORMAT, content)
         methods = {each.name: each for each in _family(cls) if "name" in vars(each) and not inspect.isabstract(each)}
         try:
             if header["method"] not in methods:
@@ -160,6 +168,16 @@ class Baseline(ABC):
 
     def _restore(self, arrays: Arrays) -> None:  # noqa: B027
         """The inverse of `_arrays`."""
+
+
+def packed(policy: Baseline) -> bytes:
+    """What `save` writes, for another process. Compiled solvers cannot be pickled."""
+    return policy._packed()
+
+
+@lru_cache(maxsize=4)
+def unpacked(content: bytes) -> Baseline:
+    return Baseline._unpacked(Path("a policy"), content)
 
 
 def _family(cls: Any) -> list[Any]:

@@ -1,31 +1,28 @@
 """Scoring policies on identical paths."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hydrogym.baselines import SDDP, Agent, Baseline
 from hydrogym.benchmarks import bounds
-from hydrogym.benchmarks.audit import Transcript, audit
 from hydrogym.benchmarks.bounds import Bound
+from hydrogym.benchmarks.playing import Draw, for_sending, hindsight, play, play_sent
 from hydrogym.benchmarks.scores import Result, Scores
 from hydrogym.case import Case, CaseSource, load_case
 from hydrogym.case.records import Record, RecordSource, read_record
-from hydrogym.case.worth import by_reservoir, worth
-from hydrogym.envs.rollout import Policy, Rollout, rollout
-from hydrogym.support.arrays import Floats
-from hydrogym.support.errors import InputError, SolverError, suggest
+from hydrogym.envs.rollout import Policy
+from hydrogym.support import runtime
+from hydrogym.support.children import WorkFailed
+from hydrogym.support.errors import InputError, suggest
 from hydrogym.support.estimates import estimate
 from hydrogym.support.progress import Progress, notice
-from hydrogym.uncertainty.paths import Paths
-from hydrogym.uncertainty.splits import OWN_SPLITS, draw_paths, recorded_windows, require_seed, require_split
-from hydrogym.uncertainty.weather import weather_process
+from hydrogym.support.spreading import spread
+from hydrogym.uncertainty.splits import OWN_SPLITS, recorded_windows, require_seed, require_split
 
 BOUNDS = ("auto", "hindsight", "tree", "none")
-EPISODES_AT_ONCE = 500
-AUDITED_EPISODES = 4
 MOST_EPISODE_STEPS = 200_000_000
 
 
@@ -67,15 +64,12 @@ def evaluate(
     if flows:
         episodes = min(episodes, recorded_windows(case, flows).shape[1])
 
-    def batches() -> Iterator[Paths]:
-        for first in range(0, episodes, EPISODES_AT_ONCE):
-            yield draw_paths(case, split, seed, np.arange(first, min(first + EPISODES_AT_ONCE, episodes)), flows)
-
-    limit = _bound(case, bound, judge, batches())
+    draw = Draw(case, split, int(seed), flows)
+    limit = _bound(bound, judge, draw, episodes)
     results: dict[str, Result] = {}
     try:
         for name, player in players.items():
-            results[name] = _score(case, name, player, judge if correct_luck else None, batches(), episodes)
+            results[name] = _score(name, player, judge if correct_luck else None, draw, episodes)
     except KeyboardInterrupt:
         if not results:
             raise
@@ -113,7 +107,8 @@ def _bounds_the_mean(policy: SDDP) -> bool:
     return policy.bound_kind.startswith("sddp")
 
 
-def _bound(case: Case, kind: str, judge: SDDP | None, batches: Iterator[Paths]) -> Bound | None:
+def _bound(kind: str, judge: SDDP | None, draw: Draw, episodes: int) -> Bound | None:
+    case = draw.case
     if kind == "none":
         return None
     suffix = "-relaxation" if case.is_relaxed else ""
@@ -121,65 +116,34 @@ def _bound(case: Case, kind: str, judge: SDDP | None, batches: Iterator[Paths]) 
         return Bound(bounds.tree_optimum(case), f"tree{suffix}")
     if kind == "auto" and judge and _bounds_the_mean(judge):
         return Bound(judge.bound, f"sddp{suffix}")
-    mean, ci95, _ = estimate(np.concatenate([bounds.hindsight_costs(case, paths) for paths in batches]))
+    mean, ci95, _ = estimate(np.concatenate(_each("the bound", partial(hindsight, draw), draw.parts(episodes))))
     return Bound(mean, f"hindsight{suffix}", ci95)
 
 
-def _score(
-    case: Case, name: str, player: Policy, judge: SDDP | None, batches: Iterator[Paths], episodes: int
-) -> Result:
-    parts: list[tuple[Floats, ...]] = []
-    seconds = 0.0
+def _score(name: str, player: Policy, judge: SDDP | None, draw: Draw, episodes: int) -> Result:
     with Progress(f"Scoring {name}") as progress:
-
-        def report(step: int) -> None:
-            done = (len(parts) + step / case.time.steps) / math.ceil(episodes / EPISODES_AT_ONCE)
-            progress.update(f"{done:.0%}")
-
-        for paths in batches:
-            if not parts:
-                # This also builds the models, which then does not count as time spent deciding.
-                _require_sound(name, rollout(case, player, paths.take(slice(AUDITED_EPISODES)), details=True))
-            played = rollout(case, player, paths, on_step=report)
-            seconds += played.seconds_deciding
-            luck = judge.luck(played) if judge else np.zeros_like(played.total)
-            parts.append(
-                (
-                    played.total,
-                    luck,
-                    played.unserved_mwh.sum(0).clip(0),
-                    played.spill_mwh.sum(0).clip(0),
-                    _fill(played).T,
-                )
+        if runtime.current.scheduler:
+            work = partial(play_sent, name, for_sending(player), for_sending(judge), draw)
+        else:
+            work = partial(
+                play, name, player, judge, draw, on_progress=lambda done: progress.update(f"{done / episodes:.0%}")
             )
-    cost, luck, unserved, spill, fill = map(np.concatenate, zip(*parts, strict=True))
+        parts = _each(name, work, draw.parts(episodes))
+    cost, luck, unserved, spill, fill, seconds = map(np.concatenate, zip(*parts, strict=True))
     return Result(
         cost=cost,
         corrected_cost=cost - luck if judge else None,
         unserved_mwh=unserved,
         spill_mwh=spill,
         fill=np.quantile(fill, [0.1, 0.5, 0.9], axis=0),
-        seconds_per_decision=seconds / (episodes * case.time.steps),
+        seconds_per_decision=float(seconds.mean()),
     )
 
 
-def _fill(played: Rollout) -> Floats:
-    """Stored energy as a share of what all reservoirs hold, by step and episode."""
-    nodes = played.case.reservoir
-    weights = by_reservoir(played.case, worth(played.case).per_price)
-    return (
-        (played.storage - [node.floor for node in nodes]) @ weights / (weights @ [node.useful for node in nodes] or 1.0)
-    )
-
-
-def transcript(played: Rollout) -> Transcript:
-    weather = dict(zip(weather_process(played.case).entries, played.paths.weather.transpose(2, 0, 1), strict=True))
-    return Transcript(weather, played.storage, played.cost, played.unserved_mwh, played.details)
-
-
-def _require_sound(name: str, played: Rollout) -> None:
-    if faults := audit(played.case, transcript(played)):
-        raise SolverError(
-            f"the audit of {name} failed, so no score is given; check the case for numbers in the wrong unit, and "
-            "otherwise report this as a bug:\n" + "\n".join(faults[:5])
-        )
+def _each(name: str, work: Callable[[range], Any], parts: list[range]) -> list[Any]:
+    if not runtime.current.scheduler:
+        return list(map(work, parts))
+    found = dict(spread({part: partial(work, part) for part in parts}))
+    if failures := [each for each in found.values() if isinstance(each, WorkFailed)]:
+        raise WorkFailed(f"{name} failed on the cluster: {failures[0]}")
+    return [found[part] for part in parts]

@@ -179,6 +179,11 @@ class Case(Section):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Case) and (self.name, self.fingerprint) == (other.name, other.fingerprint)
 
+    def __getstate__(self) -> dict[Any, Any]:
+        # Without what is cached, which is large.
+        state = super().__getstate__()
+        return state | {"__dict__": {name: state["__dict__"][name] for name in type(self).model_fields}}
+
     def __deepcopy__(self, memo: Any = None) -> "Case":
         return self
 

@@ -30,9 +30,11 @@ def pack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(path: Path, kind: str, newest_format: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The header and arrays of a file that must hold a `kind` of object."""
-    with _reading(path, kind), zipfile.ZipFile(path) as archive:
+def unpack(
+    path: Path, kind: str, newest_format: int, content: bytes | None = None
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and arrays of a file that must hold a `kind` of object, or of its `content` if that is at hand."""
+    with _reading(path, kind), zipfile.ZipFile(path if content is None else io.BytesIO(content)) as archive:
         _require_size(path, sum(each.file_size for each in archive.infolist()))
         header = _readable(path, json.loads(archive.read(HEADER)), kind, newest_format)
         members = [name for name in archive.namelist() if name.endswith(".npy")]

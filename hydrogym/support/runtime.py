@@ -18,6 +18,7 @@ class Runtime:
     engine: str
     workers: int
     progress: bool
+    scheduler: str = ""
 
 
 _cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -25,20 +26,23 @@ current = Runtime(engine="auto", workers=_cores, progress=True)
 
 
 @contextmanager
-def settings(*, engine: str | None = None, workers: int | None = None, progress: bool | None = None) -> Iterator[None]:
+def settings(
+    *, engine: str | None = None, workers: int | None = None, progress: bool | None = None, scheduler: str | None = None
+) -> Iterator[None]:
     """Change, for the whole process, how the work inside a `with` block is run.
 
     Args:
         engine: "auto" picks the LP engine by problem size; "highs" sends every LP to HiGHS.
-        workers: Threads for parallel work; all cores by default. Results do not depend on it.
+        workers: Threads or processes for parallel work; all cores by default. Results do not depend on it.
         progress: Whether long work reports on stderr.
+        scheduler: The address of a Dask scheduler, for suites, seeds, episodes and SDDP's large steps.
     """
     if engine is not None and engine not in ENGINES:
         raise InputError(f"unknown engine {engine!r}: {suggest(engine, ENGINES)}")
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
     before = dict(vars(current))
-    changes = {"engine": engine, "workers": workers, "progress": progress}
+    changes = {"engine": engine, "workers": workers, "progress": progress, "scheduler": scheduler}
     vars(current).update({name: value for name, value in changes.items() if value is not None})
     try:
         yield

@@ -65,9 +65,11 @@ class Learner(Network):
 
         threads, started = torch.get_num_threads(), time.process_time()
         torch.set_num_threads(1)  # More only slow a network this small, and make it depend on their number.
+        torch.distributions.Distribution.set_default_validate_args(False)  # Much of a masked agent's time.
         try:
             self._learn()
         finally:
+            torch.distributions.Distribution.set_default_validate_args(__debug__)
             torch.set_num_threads(threads)
         self.summary["cpu_seconds"] = time.process_time() - started
 

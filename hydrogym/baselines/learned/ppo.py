@@ -10,12 +10,13 @@ import numpy as np
 from hydrogym.baselines.learned.learner import STEPS_PER_ITERATION, Learner
 from hydrogym.case import Case
 from hydrogym.case.fields import Count, Positive, Share
+from hydrogym.case.worth import worth
 from hydrogym.envs import actions
 
 TWINS = 4
 MINIBATCHES = 8
 LONGEST_ROLLOUT = 256
-ON_AT_FIRST = 2.5
+ON_AT_FIRST = 1.5
 """The logit with which every machine starts out on. A random fleet meets nothing but blackouts."""
 
 
@@ -27,8 +28,8 @@ class PPO(Learner):
         exploration: The first standard deviation of the actions.
         credit: The lambda of generalised advantage estimation.
         epochs: Passes over each iteration's steps.
-        squash: Advantages beyond this many times their median size count only logarithmically. That helps where
-            mistakes cost thousands of times more than choices do, but makes the agent careless of rare disasters.
+        squash: A step's cost beyond the cheap ones of the batch counts only logarithmically past this many units of
+            reward. That helps where mistakes cost far more than choices do, but not where a cost can be put off.
     """
 
     name: ClassVar[str] = "ppo"
@@ -40,6 +41,8 @@ class PPO(Learner):
 
     def _signal(self) -> Any:
         """What it learns to minimise, if that is not the cost."""
+        unit = (self.squash or 0.0) * worth(self.case).typical_step_cost
+        return (lambda _, cost, __: unit * np.arcsinh((cost - np.quantile(cost, 0.1)) / unit)) if unit else None
 
     def _model(self, learning_rate: Callable[[float], float]) -> Any:
         import stable_baselines3 as sb3
@@ -64,14 +67,13 @@ class PPO(Learner):
             seed=self.seed % 2**32,
             device="cpu",
         )
-        comparing_twins(model.rollout_buffer, TWINS, self.squash)
+        comparing_twins(model.rollout_buffer, TWINS)
         with torch.no_grad():
             if is_masked:
                 model.policy.action_net.bias[1::2] = ON_AT_FIRST
             else:
-                model.policy.action_net.bias[actions.action_mode(self.case, self.action_mode).switches] = (
-                    1.5 * self.exploration
-                )
+                switches = actions.action_mode(self.case, self.action_mode).switches
+                model.policy.action_net.bias[switches] = self.exploration
         return model
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydrogym.baselines.sddp.cuts import CutPool
+from hydrogym.baselines.sddp.remote import solve_remotely
 from hydrogym.case import Case
 from hydrogym.case.worth import worth
 from hydrogym.dispatch import steps
@@ -14,6 +15,7 @@ from hydrogym.dispatch.engine import NO_CUTS, Answers, Cuts
 from hydrogym.dispatch.step import Fidelity, Step
 from hydrogym.envs.observation import Observation
 from hydrogym.envs.rollout import Rollout, discounted
+from hydrogym.support import runtime
 from hydrogym.support.arrays import Floats, Ints
 from hydrogym.support.estimates import tail_weights
 from hydrogym.support.progress import counted
@@ -66,7 +68,10 @@ class Stages:
         ]
 
     def solver(self, step: int, fidelity: Fidelity) -> steps.StepSolver:
-        return steps.step_solver(self.case, step, by_end_value if step == self.last else by_future_cost, fidelity)
+        return steps.step_solver(self.case, step, self._steer(step), fidelity)
+
+    def _steer(self, step: int) -> steps.Steer:
+        return by_end_value if step == self.last else by_future_cost
 
     def cuts(self, step: int, regime: int) -> Cuts:
         return NO_CUTS if step == self.last else self.pools[step][regime].cuts
@@ -103,14 +108,17 @@ class Stages:
         outcomes, (count, stored) = self.outcomes[step], storage.shape
         inputs = np.empty((count, len(outcomes.regime), stored + previous.shape[1]))
         inputs[:, :, :stored], inputs[:, :, stored:] = storage[:, None], outcomes.following(previous)
-        parts = []
-        for regime, (begin, end) in enumerate(pairwise(self._regime_starts[step])):
-            if chain := end - begin:
-                rows = inputs[:, begin:end].reshape(count * chain, -1)
-                answers = self.solver(step, self.fidelity).solve(
-                    rows, cuts=self.cuts(step, regime), chain=chain, **options
-                )
-                parts.append([each.reshape(count, chain, *each.shape[1:]) for each in answers])
+        batches = [
+            (inputs[:, begin:end].reshape(count * (end - begin), -1), self.cuts(step, regime), end - begin)
+            for regime, (begin, end) in enumerate(pairwise(self._regime_starts[step]))
+            if end > begin
+        ]
+        solver = self.solver(step, self.fidelity)
+        if runtime.current.scheduler and solver.engine.is_large:
+            found = solve_remotely(self.case, step, self._steer(step), self.fidelity, batches, **options)
+        else:
+            found = [solver.solve(rows, cuts=cuts, chain=chain, **options) for rows, cuts, chain in batches]
+        parts = [[each.reshape(count, len(each) // count, *each.shape[1:]) for each in answers] for answers in found]
         return Answers._make(parts[0] if len(parts) == 1 else (np.hstack(each) for each in zip(*parts, strict=True)))
 
     def forward(self, paths: Paths) -> list[Floats]:

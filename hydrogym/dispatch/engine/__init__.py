@@ -31,6 +31,11 @@ class Engine:
         self._rows = program.matrix.shape[0]
         self._size = self._rows + len(program.states)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether its solves go to HiGHS."""
+        return runtime.current.engine == "highs" or self._size > MOST_COMPILED_ROWS
+
     @cached_property
     def _highs(self) -> HighsSolver:
         return HighsSolver(self._scaled, self._label)
@@ -56,7 +61,7 @@ class Engine:
         `details` asks for all columns and duals.
         """
         inputs = np.ascontiguousarray(inputs, dtype=float)
-        if runtime.current.engine == "highs" or self._size > MOST_COMPILED_ROWS:
+        if self.is_large:
             return self._in_highs(inputs, chain, cuts, slopes, details)
 
         form, first, count = self._layout.form, self._first_basis, len(inputs)

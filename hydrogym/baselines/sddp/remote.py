@@ -1,0 +1,58 @@
+"""A backward pass's solves on a Dask cluster."""
+
+import json
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from hydrogym.case import Case, load_case
+from hydrogym.dispatch import steps
+from hydrogym.dispatch.engine import Answers, Cuts
+from hydrogym.dispatch.step import Fidelity
+from hydrogym.support import runtime
+from hydrogym.support.arrays import Floats
+from hydrogym.support.spreading import client
+
+Batch = tuple[Floats, Cuts, int]
+"""Rows of inputs, the cuts that they see, and how many in a row make a chain."""
+
+
+@lru_cache(maxsize=4)
+def _on_cluster(address: str, case: Case) -> Any:
+    """Sent once, and as a task, so that the cluster can make it again after a loss."""
+    return client(address).submit(_read, json.dumps(case.to_dict()))
+
+
+def _read(text: str) -> Case:
+    return load_case(json.loads(text))
+
+
+def _solve(
+    case: Case, step: int, steer: steps.Steer, fidelity: Fidelity, engine: str, batch: Batch, options: Any
+) -> Any:
+    rows, (planes, used), chain = batch
+    # Dask's copies are read-only, for which Numba would compile everything again.
+    with runtime.settings(engine=engine):
+        solver = steps.step_solver(case, step, steer, fidelity)
+        return tuple(solver.solve(rows.copy(), cuts=Cuts(planes.copy(), used), chain=chain, **options))
+
+
+def solve_remotely(
+    case: Case, step: int, steer: steps.Steer, fidelity: Fidelity, batches: list[Batch], **options: Any
+) -> list[Answers]:
+    """Chains are never split, so the answers are those of one machine."""
+    cluster = client(runtime.current.scheduler)
+    shares = -(-max(sum(cluster.nthreads().values()), 1) // len(batches))
+    common = _on_cluster(runtime.current.scheduler, case), step, steer, fidelity, runtime.current.engine
+    running = []
+    for rows, cuts, chain in batches:
+        parts = np.array_split(rows.reshape(-1, chain, rows.shape[1]), min(shares, len(rows) // chain))
+        planes = cuts.planes[:, : cuts.used], cuts.used
+        running.append(
+            [
+                cluster.submit(_solve, *common, (np.concatenate(each), planes, chain), options, pure=False)
+                for each in parts
+            ]
+        )
+    return [Answers._make(map(np.concatenate, zip(*parts, strict=True))) for parts in cluster.gather(running)]
