@@ -12,9 +12,13 @@ from hydrogym.support.errors import HydrogymError, InputError, SolverError
 from hydrogym.support.runtime import settings
 
 if TYPE_CHECKING:
+    from hydrogym.benchmarks.ranking.board import Leaderboard
+    from hydrogym.benchmarks.ranking.running import leaderboard
+    from hydrogym.benchmarks.reporting.page import report
     from hydrogym.benchmarks.scores import Scores
     from hydrogym.benchmarks.scoring import evaluate
     from hydrogym.benchmarks.solving import solve
+    from hydrogym.benchmarks.trajectories import export_trajectories
     from hydrogym.uncertainty.fitting import fit
 
 __version__ = metadata.version("hydrogym-dispatch")
@@ -22,14 +26,18 @@ __all__ = [
     "Case",
     "HydrogymError",
     "InputError",
+    "Leaderboard",
     "Scores",
     "SolverError",
     "evaluate",
+    "export_trajectories",
     "fit",
+    "leaderboard",
     "load_case",
     "make",
     "make_sb3",
     "make_vec",
+    "report",
     "settings",
     "solve",
 ]
@@ -37,6 +45,10 @@ __all__ = [
 # These bring in Pyomo, Numba and pandas, which take seconds, so they wait until they are used.
 _LATER = {
     "evaluate": "benchmarks.scoring",
+    "export_trajectories": "benchmarks.trajectories",
+    "leaderboard": "benchmarks.ranking.running",
+    "Leaderboard": "benchmarks.ranking.board",
+    "report": "benchmarks.reporting.page",
     "Scores": "benchmarks.scores",
     "solve": "benchmarks.solving",
     "fit": "uncertainty.fitting",

@@ -145,3 +145,15 @@ def windy(steps, step="hour", **tables):
         "renewable_model": {"sites": ["wind", "sun"], "quantiles": {"wind": [0, 1], "sun": [0.2, 0.6]}},
         **tables,
     }
+
+
+SCHEDULED = {"name": "pv", "area": "grid", "site": "pv", "capacity_mw": 100, "battery_mw": 50}
+
+
+def solar(price=2, steps=1):
+    return hourly(
+        [200] * steps,
+        [PEAKER | {"cost_per_mwh": price}],
+        renewable=[SCHEDULED | {"under_cost_per_mwh": 3, "over_cost_per_mwh": 7}],
+        renewable_model={"sites": ["pv"], "quantiles": {"pv": [0.2, 0.6]}},
+    )

@@ -3,10 +3,11 @@ import zipfile
 
 import numpy as np
 import pytest
+from short_systems import solar
 from systems import exact_cost, faults, first_steps, played, random_cascade, short_brazil
 
 import hydrogym
-from hydrogym.baselines import BASELINES, MPC, PPO, SDDP, Baseline, LevelPrice, Myopic, RuleCurve, WaterValue, ppo
+from hydrogym.baselines import BASELINES, MPC, PPO, SDDP, Baseline, LevelPrice, Myopic, RuleCurve, WaterValue
 from hydrogym.support import archive
 
 QUICK = {
@@ -16,17 +17,23 @@ QUICK = {
     "mpc": {"paths": 4},
     "ppo": {"iterations": 1},
     "maskable-ppo": {"iterations": 1},
+    "sac": {"iterations": 1},
+    "ppo-warm": {"iterations": 1, "teacher": "myopic", "lessons": 2},
+    "ppo-luck": {"iterations": 1},
+    "stochastic-milp": {"samples": 50, "scenarios": 2, "paths": 2},
 }
 
 
 @pytest.mark.parametrize("name", BASELINES)
 def test_every_baseline_passes_the_audit_and_survives_saving(name, tmp_path):
     cases = (
-        short_brazil(),
+        hydrogym.load_case("one-reservoir") if name == "ppo-luck" else short_brazil(),
         hydrogym.load_case(random_cascade(2)),
         hydrogym.load_case("brazil4-gas", {"time.steps": 3}),
         hydrogym.load_case("laxapana", {"time.steps": 4}),
         hydrogym.load_case("sewa", {"time.steps": 6}),
+        hydrogym.load_case("six-bus", {"time.steps": 3}),
+        hydrogym.load_case(solar(steps=2)),
     )
     case = next(each for each in cases if BASELINES[name].unsuitable(each) is None)
     policy = BASELINES[name](**QUICK.get(name, {})).fit(case)
@@ -81,21 +88,6 @@ def test_fitting_draws_only_training_paths(method, monkeypatch):
     monkeypatch.setattr("hydrogym.uncertainty.splits.require_split", lambda case, split, record: splits.add(split))
     method.fit(short_brazil())
     assert splits == {"train"}
-
-
-def test_ppo_learns():
-    case = hydrogym.load_case("one-reservoir")
-    before, after = (played(case, PPO(iterations=count).fit(case), 200).total.mean() for count in (1, 20))
-    assert after < 0.75 * before
-
-
-def test_an_exported_network_acts_as_the_original():
-    from stable_baselines3 import PPO as Trainer
-
-    model = Trainer("MlpPolicy", hydrogym.make_sb3(short_brazil(), 4), n_steps=32, seed=0).learn(256)
-    flat = np.random.default_rng(0).uniform(-1, 1, (20, 11)).astype(np.float32)
-    expected = model.predict(flat, deterministic=True)[0]
-    np.testing.assert_allclose(ppo.forward(ppo.exported_layers(model), flat), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(

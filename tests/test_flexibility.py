@@ -10,7 +10,7 @@ from conftest import CHECKOUT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
-from short_systems import PEAKER, busy_day, hourly, solved, unit, windy
+from short_systems import PEAKER, SCHEDULED, busy_day, hourly, solar, solved, unit, windy
 
 import hydrogym
 from hydrogym import studies, uncertainty
@@ -28,16 +28,6 @@ from hydrogym.envs.rollout import Replay, rollout
 from hydrogym.uncertainty.splits import draw_paths
 
 CHEAP = {"name": "cheap", "max_mw": 100, "cost_per_mwh": 10}
-SCHEDULED = {"name": "pv", "area": "grid", "site": "pv", "capacity_mw": 100, "battery_mw": 50}
-
-
-def solar(price=2, steps=1):
-    return hourly(
-        [200] * steps,
-        [PEAKER | {"cost_per_mwh": price}],
-        renewable=[SCHEDULED | {"under_cost_per_mwh": 3, "over_cost_per_mwh": 7}],
-        renewable_model={"sites": ["pv"], "quantiles": {"pv": [0.2, 0.6]}},
-    )
 
 
 def everything(seed):

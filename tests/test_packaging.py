@@ -37,8 +37,10 @@ def test_the_wheel_runs_alone_without_torch_or_anywhere_to_cache(wheel, tmp_path
     )
     places = {"PYTHONPATH": "site", "HOME": "home", "XDG_CACHE_HOME": "home", "NUMBA_CACHE_DIR": "home"}
     environment = os.environ | {name: str(tmp_path / place) for name, place in places.items()}
-    result = run(sys.executable, "-c", script, *QUICK_BENCH, cwd=tmp_path, env=environment)
-    assert "Lower bound" in result.stdout
+    result = run(sys.executable, "-c", script, "bench", "--episodes", 5, cwd=tmp_path, env=environment)
+    assert {"sddp", "rule-curve", "ppo"} <= set(result.stdout.split())
+    assert "Fitting" not in result.stderr
+    assert "rio-grande" in run(sys.executable, "-c", script, "leaderboard", cwd=tmp_path, env=environment).stdout
     assert "Compiling" in result.stderr
 
 
@@ -50,6 +52,7 @@ def test_compiled_code_is_reused():
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_a_fresh_install_runs_bench(source, wheel, tmp_path):
-    run(sys.executable, "-m", "venv", tmp_path / "venv")
+    """In the Python that the PYTHON variable names, or else in this one."""
+    run(os.environ.get("PYTHON", sys.executable), "-m", "venv", tmp_path / "venv")
     run(tmp_path / "venv/bin/pip", "install", wheel if source == "wheel" else f"git+{CHECKOUT.resolve().as_uri()}")
     assert "Lower bound" in run(tmp_path / "venv/bin/hydrogym", "bench", cwd=tmp_path).stdout

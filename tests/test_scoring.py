@@ -7,7 +7,7 @@ from systems import exact_cost, first_steps, random_cascade, short_brazil
 
 import hydrogym
 from hydrogym.baselines import SDDP, Agent, Myopic, Random
-from hydrogym.benchmarks import bounds
+from hydrogym.benchmarks import bounds, playing
 from hydrogym.envs.rollout import rollout
 from hydrogym.support.estimates import estimate, tail_mean
 from hydrogym.uncertainty.paths import all_paths

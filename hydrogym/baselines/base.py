@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -98,11 +99,13 @@ class Baseline(ABC):
         case = load_case(case)
         self.require_suitable(case)
         self._case, self.summary = case, {}
+        started = time.process_time()
         try:
             self._fit()
         except BaseException:
             self._case = None
             raise
+        self.summary.setdefault("cpu_seconds", time.process_time() - started)
         return self
 
     @abstractmethod
@@ -173,6 +176,10 @@ class Baseline(ABC):
 def packed(policy: Baseline) -> bytes:
     """What `save` writes, for another process. Compiled solvers cannot be pickled."""
     return policy._packed()
+
+
+def fitted_and_packed(policy: Baseline, case: Case) -> bytes:
+    return packed(policy.fit(case))
 
 
 @lru_cache(maxsize=4)

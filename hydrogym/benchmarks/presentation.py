@@ -1,10 +1,12 @@
 """Scores for people: a table in text, and a picture."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hydrogym.benchmarks.bounds import Bound
 from hydrogym.support.drawing import literal, new_figure
 from hydrogym.support.text import columns
 
@@ -21,21 +23,35 @@ BOUND_MEANINGS = {
 }
 
 
-def _money_unit(scores: "Scores") -> tuple[float, str]:
+def money_unit(best: float) -> tuple[float, str]:
     """A unit in which the best cost has two to four digits before the point."""
-    size = np.abs(scores.table["mean_cost"].iloc[0])
-    thousands = int(np.clip((math.log10(max(size, 1)) - 1) // 3, 0, 3))
+    thousands = int(np.clip((math.log10(max(abs(best), 1)) - 1) // 3, 0, 3))
     return 1000.0**thousands, UNITS[thousands]
 
 
-def text(scores: "Scores") -> str:
-    unit, unit_name = _money_unit(scores)
-    table = scores.table
-    decimals = max(5 - len(str(round(abs(table["mean_cost"].iloc[0]) / unit))), 0)
+def money_writer(best: float) -> tuple[Callable[..., str], str]:
+    """A function that writes an amount and its interval, and the name of its unit."""
+    unit, unit_name = money_unit(best)
+    decimals = max(5 - len(str(round(abs(best) / unit))), 0)
 
     def money(value: float, ci95: float = math.nan) -> str:
-        return f"{value / unit:,.{decimals}f}" + ("" if math.isnan(ci95) else f" ± {ci95 / unit:,.{decimals}f}")
+        return f"{value / unit:z,.{decimals}f}" + ("" if math.isnan(ci95) else f" ± {ci95 / unit:,.{decimals}f}")
 
+    return money, unit_name
+
+
+def bound_line(bound: Bound | None, money: Callable[..., str]) -> str:
+    if bound is None:
+        return ""
+    kind, _, relaxed = bound.kind.partition("-")
+    meaning = BOUND_MEANINGS[kind] + (", on a relaxation of the physics" if relaxed else "")
+    return f"Lower bound: {money(bound.value, bound.ci95 or math.nan)}, {meaning}. The gap is the cost over it."
+
+
+def parts(scores: "Scores") -> tuple[str, list[dict[str, str]], list[str]]:
+    """A title, the table's cells, and the notes under it."""
+    table = scores.table
+    money, unit_name = money_writer(table["mean_cost"].iloc[0])
     rows = [
         {
             "policy": name,
@@ -51,24 +67,24 @@ def text(scores: "Scores") -> str:
         for name, row in table.iterrows()
     ]
     title = f"{scores.case}: {scores.episodes:,} {scores.split} episodes, seed {scores.seed}"
-    lines = [title + (f", money in {unit_name}" if unit_name else ""), "", columns(rows), ""]
-    if scores.bound:
-        value = money(scores.bound.value, scores.bound.ci95 or math.nan)
-        kind, _, relaxed = scores.bound.kind.partition("-")
-        meaning = BOUND_MEANINGS[kind] + (", on a relaxation of the physics" if relaxed else "")
-        lines.append(f"Lower bound: {value}, {meaning}. The gap is the cost over it.")
+    lines = [bound_line(scores.bound, money)] if scores.bound else []
     correction = " Mean costs are corrected for the luck of the draw." if scores.luck_corrected else ""
     lines.append(f"± is a 95% interval; differences are paired.{correction}")
     if scores.split == "historical":
         lines.append("Stretches of one record overlap and are not independent, so the intervals are too narrow.")
     if scores.unfinished:
         lines.append(f"Interrupted before scoring {', '.join(scores.unfinished)}.")
-    return "\n".join(lines)
+    return title + (f", money in {unit_name}" if unit_name else ""), rows, lines
+
+
+def text(scores: "Scores") -> str:
+    title, rows, notes = parts(scores)
+    return "\n".join([title, "", columns(rows), "", *notes])
 
 
 def picture(scores: "Scores") -> "Figure":
-    unit, unit_name = _money_unit(scores)
     table = scores.table
+    unit, unit_name = money_unit(table["mean_cost"].iloc[0])
     figure = new_figure(11, 4.2)
     storage, cost = figure.subplots(1, 2, width_ratios=(3, 2))
     for rank, (name, row) in enumerate(table.iterrows()):

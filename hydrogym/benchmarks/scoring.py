@@ -1,6 +1,6 @@
 """Scoring policies on identical paths."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -15,8 +15,7 @@ from hydrogym.case import Case, CaseSource, load_case
 from hydrogym.case.records import Record, RecordSource, read_record
 from hydrogym.envs.rollout import Policy
 from hydrogym.support import runtime
-from hydrogym.support.children import WorkFailed
-from hydrogym.support.errors import InputError, suggest
+from hydrogym.support.errors import InputError, WorkFailed, suggest
 from hydrogym.support.estimates import estimate
 from hydrogym.support.progress import Progress, notice
 from hydrogym.support.spreading import spread
@@ -59,8 +58,7 @@ def evaluate(
     if not isinstance(policies, Mapping) or not policies:
         raise InputError('policies must be a dictionary with at least one entry, such as {"mine": agent}')
     players = {str(name): as_player(name, policy, case) for name, policy in policies.items()}
-    judges = [each for each in players.values() if isinstance(each, SDDP) and split in OWN_SPLITS]
-    judge = max(judges, key=lambda each: (_bounds_the_mean(each), each.bound), default=None)
+    judge = judge_among(players.values()) if split in OWN_SPLITS else None
     if flows:
         episodes = min(episodes, recorded_windows(case, flows).shape[1])
 
@@ -100,6 +98,12 @@ def as_player(name: str, policy: Any, case: Case) -> Policy:
         return (policy if isinstance(policy, Agent) else Agent(policy)).playing(case)
     policy.require_case(case, name)
     return policy
+
+
+def judge_among(policies: Iterable[Any]) -> SDDP | None:
+    """The SDDP whose values are the most to be trusted."""
+    judges = [each for each in policies if isinstance(each, SDDP)]
+    return max(judges, key=lambda each: (_bounds_the_mean(each), each.bound), default=None)
 
 
 def _bounds_the_mean(policy: SDDP) -> bool:

@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 import hydrogym
-from hydrogym.cli import bench, cases, fit, gas, importing, solve, study, train, values
-from hydrogym.support.errors import HydrogymError, SolverError
+from hydrogym.cli import bench, cases, export, fit, gas, importing, leaderboard, solve, study, train, values
+from hydrogym.support.errors import HydrogymError, SolverError, WorkFailed
 from hydrogym.support.text import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("list")(cases.list_cases)
 app.command()(bench.bench)
+app.command()(leaderboard.leaderboard)
 app.command()(train.train)
 app.command()(solve.solve)
 app.command()(values.values)
@@ -26,6 +27,7 @@ app.command()(cases.check)
 app.command()(cases.schema)
 app.command()(cases.new)
 app.add_typer(importing.app, name="import")
+app.add_typer(export.app, name="export")
 
 
 def _show_version(asked: bool) -> None:
@@ -46,4 +48,4 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="hydrogym")
     except (HydrogymError, OSError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(1 if isinstance(error, SolverError) else 2)
+        sys.exit(1 if isinstance(error, SolverError | WorkFailed) else 2)

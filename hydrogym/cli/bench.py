@@ -7,13 +7,26 @@ from typing import Annotated, Any
 import typer
 
 import hydrogym
-from hydrogym.cli.options import INTERRUPTED, EndValue, EngineName, Force, Json, Overrides, Workers, assignments, show
+from hydrogym.cli.options import (
+    INTERRUPTED,
+    EndValue,
+    EngineName,
+    Force,
+    Json,
+    Overrides,
+    Scheduler,
+    TrustZip,
+    Workers,
+    assignments,
+    show,
+)
 from hydrogym.support.errors import InputError
 from hydrogym.support.files import refuse_overwrite
 from hydrogym.support.progress import notice
 from hydrogym.support.text import file_name
 
 DEFAULT_CASE = "one-reservoir"
+REPORT = "report.html"
 
 
 def bench(
@@ -30,7 +43,7 @@ def bench(
     ] = None,
     episodes: Annotated[int | None, typer.Option(help="By default 500, or 50 in a short-term case.")] = None,
     seed: Annotated[int, typer.Option(help="Picks the scored paths.")] = 0,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write tables, a picture and policies here.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report, tables and policies here.")] = None,
     split: Annotated[str, typer.Option(help="test, validation, train, continuous, dry or historical.")] = "test",
     record: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="The historical split's flows.")] = None,
     bound: Annotated[str, typer.Option(help="auto (SDDP's, or else hindsight), hindsight, tree or none.")] = "auto",
@@ -38,15 +51,17 @@ def bench(
     option: Annotated[
         list[str] | None, typer.Option(metavar="POLICY.NAME=VALUE", help="A setting, as in sddp.seconds=60.")
     ] = None,
-    trust_zip: Annotated[bool, typer.Option("--trust-zip", help="Load SB3 zip files, which can run code.")] = False,
+    refit: Annotated[bool, typer.Option("--refit", help="Fit the baselines, even where trained ones ship.")] = False,
+    trust_zip: TrustZip = False,
     end_value: EndValue = None,
     overrides: Overrides = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     engine: EngineName = "auto",
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Fit the baselines, play all policies on the same paths, and compare them with a bound."""
+    """Play policies on the same paths and compare them with a bound. Baselines that do not ship are fitted first."""
     from hydrogym.baselines import Baseline
     from hydrogym.benchmarks.scoring import require_plan
     from hydrogym.case.records import read_record
@@ -57,7 +72,8 @@ def bench(
     loaded = [hydrogym.load_case(each, assignments(overrides)) for each in cases or saved[:1] or [DEFAULT_CASE]]
     loaded = [with_end_value(case, end_value) for case in loaded]
     jobs = [
-        _Job(case, named or read_policies(usual_rivals(case), assignments(option), False), not named) for case in loaded
+        _Job(case, named or read_policies(usual_rivals(case), assignments(option), False), not named, refit)
+        for case in loaded
     ]
     for job, folder in zip(jobs, _folders(out, loaded), strict=True):
         flows = read_record(record, job.case.time.step) if record else None
@@ -68,13 +84,16 @@ def bench(
     scored: list[hydrogym.Scores] = []
     stopped = False
     try:
-        with hydrogym.settings(engine=engine, workers=workers):
+        with hydrogym.settings(engine=engine, workers=workers, scheduler=scheduler):
             for job in jobs:
                 stopped = job.fit(force)
                 scored.append(hydrogym.evaluate(job.case, job.policies, _episodes(job.case, episodes), seed, **options))
                 if job.folder:
                     scored[-1].save(job.folder, overwrite=force)
-                    notice(f"Wrote {job.folder}")
+                    hydrogym.report(
+                        job.case, job.policies, scored[-1], job.folder / REPORT, record=record, overwrite=force
+                    )
+                    notice(f"Wrote {job.folder}; open {REPORT} there")
                 if stopped := stopped or bool(scored[-1].unfinished):
                     break
     finally:
@@ -100,14 +119,16 @@ def _folders(out: Path | None, cases: list[hydrogym.Case]) -> list[Path | None]:
 class _Job:
     """One case, with copies of the baselines that must still be fitted to it. Making it checks all it can."""
 
-    def __init__(self, case: hydrogym.Case, listed: dict[str, Any], skip_unsuitable: bool) -> None:
+    def __init__(self, case: hydrogym.Case, listed: dict[str, Any], skip_unsuitable: bool, refit: bool) -> None:
         from hydrogym.baselines import Baseline
         from hydrogym.benchmarks.scoring import as_player
+        from hydrogym.cli.policies import shipped_if_plain
 
         self.case, self.policies = case, dict(listed)
         self.folder: Path | None = None
         self._unfitted: dict[str, Baseline] = {}
-        for label, policy in listed.items():
+        for label, given in listed.items():
+            self.policies[label] = policy = given if refit else shipped_if_plain(case, given)
             if not isinstance(policy, Baseline) or policy.is_fitted:
                 as_player(label, policy, case)
             elif skip_unsuitable and policy.unsuitable(case):
@@ -121,7 +142,7 @@ class _Job:
 
         self.folder = folder
         if folder:
-            for name in (*FILES, *(f"{file_name(label)}.npz" for label in self._unfitted)):
+            for name in (*FILES, REPORT, *(f"{file_name(label)}.npz" for label in self._unfitted)):
                 refuse_overwrite(folder / name, force)
 
     def fit(self, force: bool) -> bool:

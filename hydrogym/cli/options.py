@@ -21,6 +21,8 @@ EndValue = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
 Workers = Annotated[int | None, typer.Option(help="Cores to use; all by default. Results do not depend on it.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+TrustZip = Annotated[bool, typer.Option("--trust-zip", help="Load SB3 zip files, which can run code.")]
 EngineName = Annotated[str, typer.Option("--engine", help="auto picks the LP engine by size; highs forces HiGHS.")]
 
 

@@ -6,10 +6,12 @@ import re
 import sys
 import tomllib
 import zipfile
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hydrogym.baselines import BASELINES, Baseline
+from hydrogym.baselines import BASELINES, Baseline, catalogue
+from hydrogym.baselines.catalogue import shipped_files
 from hydrogym.baselines.sddp.future_costs import FutureCostPolicy
 from hydrogym.case import Case
 from hydrogym.support.errors import InputError, require_extra, suggest
@@ -21,7 +23,14 @@ _OBJECT = re.compile(r"(?P<module>[^\W\d][\w.]*):(?P<name>[^\W\d][\w.]*)")
 def usual_rivals(case: Case) -> str:
     """The policies that `bench` compares unless it is told which."""
     listed = tomllib.loads((shipped("baselines") / "rivals.toml").read_text("utf-8"))
-    return ",".join(listed["short_term" if case.is_short_term else "default"] + listed["also"].get(case.name, []))
+    solvers = listed["short_term" if case.is_short_term else "default"] + listed["also"].get(case.name, [])
+    return ",".join(solvers + [name for name in listed["if_shipped"] if shipped_files(case, name)])
+
+
+def shipped_if_plain(case: Case, policy: Any) -> Any:
+    """In the place of a baseline that is not fitted and has no setting of its own, the one that ships, if any."""
+    is_plain = isinstance(policy, Baseline) and not policy.is_fitted and asdict(policy) == asdict(type(policy)())
+    return catalogue.shipped(case, policy.name) if is_plain and shipped_files(case, policy.name) else policy
 
 
 def read_policies(written: str, options: dict[str, Any], trust_zip: bool) -> dict[str, Any]:
@@ -53,6 +62,7 @@ def read_policy(written: str, options: dict[str, Any], fit_to: Case | None = Non
     policy, *others = read_policies(written, options, trust_zip=False).values()
     if others:
         raise InputError(f"--policy takes one policy, not {written}")
+    policy = shipped_if_plain(fit_to, policy) if fit_to else policy
     return policy.fit(fit_to) if fit_to and isinstance(policy, Baseline) and not policy.is_fitted else policy
 
 

@@ -1,19 +1,35 @@
 """`hydrogym train`."""
 
 import time
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import hydrogym
-from hydrogym.cli.options import INTERRUPTED, CaseName, EngineName, Force, Json, Overrides, Workers, assignments, show
-from hydrogym.support.errors import InputError, suggest
-from hydrogym.support.files import refuse_overwrite
+from hydrogym.cli.options import (
+    INTERRUPTED,
+    CaseName,
+    EngineName,
+    Force,
+    Json,
+    Overrides,
+    Scheduler,
+    Workers,
+    assignments,
+    show,
+)
+from hydrogym.support.errors import InputError, WorkFailed
+from hydrogym.support.files import refuse_overwrite, write_files
+from hydrogym.support.progress import notice
 from hydrogym.support.text import file_name
 
 if TYPE_CHECKING:
     from hydrogym.baselines import Baseline
+
+STOPS = {"seconds", "stall", "gap", "interval"}
 
 
 def train(
@@ -22,28 +38,39 @@ def train(
     iterations: Annotated[int | None, typer.Option(help="Stop after this many.")] = None,
     seconds: Annotated[float | None, typer.Option(help="Stop after this long.")] = None,
     seed: Annotated[int | None, typer.Option(help="Picks the training paths; 0 by default.")] = None,
+    seeds: Annotated[
+        int | None, typer.Option(help="Train so many from --seed on, side by side, as PATH.SEED.npz.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="By default, CASE-POLICY.npz.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on training the SDDP policy at --out.")] = False,
     option: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any other setting.")] = None,
     overrides: Overrides = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     engine: EngineName = "auto",
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a baseline and save it. Ctrl-C saves what is learned so far."""
-    from hydrogym.baselines import BASELINES, SDDP
+    """Fit a baseline and save it. A standard case has its tuned settings. Ctrl-C saves what is learned so far."""
+    from hydrogym.baselines import SDDP, catalogue
 
     loaded = hydrogym.load_case(case, assignments(overrides))
-    if policy not in BASELINES:
-        raise InputError(f"unknown policy {policy!r}: {suggest(policy, BASELINES)}")
+    method = catalogue.method(policy)
     given = {"iterations": iterations, "seconds": seconds, "seed": seed}
     chosen = {name: value for name, value in given.items() if value is not None} | assignments(option)
-    if "seed" not in BASELINES[policy].setting_names():
+    if "seed" not in method.setting_names():
         chosen.pop("seed", None)
+    tuned = {} if resume else catalogue.tuned_settings(loaded, policy)
+    chosen = {name: each for name, each in tuned.items() if name != "iterations" or not chosen.keys() & STOPS} | chosen
     out = out or Path(f"{file_name(loaded.name)}-{policy}.npz")
     started = time.process_time()
-    with hydrogym.settings(engine=engine, workers=workers):
+    with hydrogym.settings(engine=engine, workers=workers, scheduler=scheduler):
+        if seeds is not None:
+            if resume or seeds < 1 or "seed" not in method.setting_names():
+                raise InputError(
+                    f"--seeds takes a count from 1, and a new training of a method with a seed, not {policy}"
+                )
+            return _several(loaded, method.from_settings(chosen), seeds, out, force, as_json)
         fitted = _resumed(loaded, policy, chosen, out) if resume else _fitted(loaded, policy, chosen, out, force)
         data = {"bound": None, "iterations": None, "cpu_seconds": time.process_time() - started} | fitted.summary
         if isinstance(fitted, SDDP) and not data["interrupted"] and not fitted.is_risk_averse:
@@ -63,6 +90,29 @@ def _fitted(case: hydrogym.Case, name: str, chosen: dict[str, Any], out: Path, f
         return policy.fit(case, checkpoint=out, overwrite=force)
     policy.fit(case).save(out, overwrite=force)
     return policy
+
+
+def _several(case: hydrogym.Case, first: Any, count: int, out: Path, force: bool, as_json: bool) -> None:
+    """Each is saved as soon as it is done."""
+    from hydrogym.baselines.base import fitted_and_packed
+    from hydrogym.support.spreading import spread
+
+    first.require_suitable(case)
+    paths = {seed: out.with_suffix(f".{seed}.npz") for seed in range(first.seed, first.seed + count)}
+    for path in paths.values():
+        refuse_overwrite(path, force)
+    failures = []
+    notice(f"Training {count} seeds of {first.name}")
+    for seed, result in spread({seed: partial(fitted_and_packed, replace(first, seed=seed), case) for seed in paths}):
+        if isinstance(result, WorkFailed):
+            failures.append(f"seed {seed} failed: {result}")
+        else:
+            write_files({paths[seed]: result}, overwrite=force)
+            notice(f"Seed {seed} is done")
+    if failures:
+        raise WorkFailed("; ".join(failures))
+    names = list(map(str, paths.values()))
+    show({"case": case.name, "policy": first.name, "out": names}, f"Wrote {', '.join(names)}", as_json)
 
 
 def _resumed(case: hydrogym.Case, name: str, rules: dict[str, Any], out: Path) -> "Baseline":

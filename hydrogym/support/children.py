@@ -15,13 +15,9 @@ from typing import IO, Any
 
 import cloudpickle
 
-from hydrogym.support.errors import HydrogymError
+from hydrogym.support.errors import HydrogymError, WorkFailed
 
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-
-
-class WorkFailed(HydrogymError):
-    """A call raised an error, took too long, or lost its process."""
 
 
 class Child:

@@ -17,6 +17,10 @@ class SolverError(HydrogymError, RuntimeError):
     """An optimisation problem could not be solved."""
 
 
+class WorkFailed(HydrogymError):
+    """Work in another process raised an error, took too long, or lost its process."""
+
+
 def require_extra(module: str, extra: str) -> None:
     if find_spec(module) is None:
         raise HydrogymError(f'this needs {module}; install it with pip install ".[{extra}]" in the hydrogym checkout')

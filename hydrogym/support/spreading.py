@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from hydrogym.support import runtime
-from hydrogym.support.children import Child, WorkFailed
-from hydrogym.support.errors import InputError, require_extra
+from hydrogym.support.children import Child
+from hydrogym.support.errors import InputError, WorkFailed, require_extra
 
 Key = TypeVar("Key")
 Work = Callable[[], Any]

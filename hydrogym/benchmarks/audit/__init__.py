@@ -47,6 +47,8 @@ def audit(case: Case, record: Transcript) -> list[str]:
         for check in CHECKS:
             check(ledger)
         size = sum(np.abs(each) for each in ledger.money) + ledger.worth.typical_step_cost
+        # The engines hold balances to 1e-9 of their size, and so much power may meet the highest price.
+        size += ledger.worth.missed_run_price * ledger.power_size * ledger.hours.sum() / 100
         ledger.equal("the cost", np.sum(ledger.money, axis=0), record.cost[step], size)
         faults += ledger.faults
     return faults

@@ -1,0 +1,1 @@
+"""The standard suites, their published results, and scoring other policies beside them."""

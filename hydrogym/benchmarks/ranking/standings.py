@@ -1,0 +1,111 @@
+"""One round's results, and what can be said of them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from hydrogym.benchmarks.bounds import Bound
+from hydrogym.support.arrays import Floats
+from hydrogym.support.estimates import estimate, gap
+
+SEED_MARK = "#"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One trained policy's episodes. Its label is the policy's name, with `#seed` where there are several."""
+
+    cost: Floats
+    luck: Floats
+    seconds_per_decision: float
+    training: dict[str, Any] = field(default_factory=dict)
+    """Its settings, and the steps, iterations and CPU seconds that it took, where those are known."""
+
+
+class Difference(NamedTuple):
+    mean: float
+    ci95: float
+    """Over paths and training seeds together."""
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    case: str
+    case_fingerprint: str
+    split: str
+    bound: Bound | None
+    hindsight: Floats | None
+    """By episode, where that is the bound."""
+    runs: dict[str, Run]
+    failures: dict[str, str]
+
+    @property
+    def title(self) -> str:
+        return self.case if self.split == "test" else f"{self.case}, {self.split}"
+
+    def seeds(self, policy: str) -> list[Run]:
+        return [run for label, run in self.runs.items() if label.partition(SEED_MARK)[0] == policy]
+
+    @property
+    def policies(self) -> list[str]:
+        return list(dict.fromkeys(label.partition(SEED_MARK)[0] for label in self.runs))
+
+    def costs(self, policy: str) -> Floats:
+        """Less the luck, by training seed and episode."""
+        return np.array([run.cost - run.luck for run in self.seeds(policy)])
+
+    def difference(self, policy: str, other: str) -> Difference:
+        """On the paths that both played. The interval is Welch's, for the paths' and each policy's seeds' variances."""
+        both = [self.costs(policy), self.costs(other)]
+        both = [each[:, : min(each.shape[1] for each in both)] for each in both]
+        by_path = both[0].mean(axis=0) - both[1].mean(axis=0)
+        samples = [each for each in (by_path, *(each.mean(axis=1) for each in both)) if len(each) > 1]
+        variances = np.array([each.var(ddof=1) / len(each) for each in samples])
+        if not variances.any():
+            return Difference(float(by_path.mean()), 0.0)
+        freedom = variances.sum() ** 2 / (variances**2 / [len(each) - 1 for each in samples]).sum()
+        return Difference(float(by_path.mean()), float(stdtrit(freedom, 0.975) * math.sqrt(variances.sum())))
+
+    def seed_means(self, policy: str) -> tuple[Floats, float]:
+        """And the interval over paths. One with fewer episodes is placed by its difference from the best with all."""
+        costs, most = self.costs(policy), max(len(run.cost) for run in self.runs.values())
+        if (count := costs.shape[1]) == most:
+            return costs.mean(axis=1), estimate(costs.mean(axis=0)).ci95
+        whole = [each.mean(axis=0) for each in map(self.costs, self.policies) if each.shape[1] == most]
+        best = min(whole, key=np.mean)
+        excess = costs - best[:count]
+        return best.mean() + excess.mean(axis=1), math.hypot(estimate(best).ci95, estimate(excess.mean(axis=0)).ci95)
+
+    def gaps(self, policy: str) -> list[float]:
+        return [gap(mean, self.bound.value) if self.bound else math.nan for mean in self.seed_means(policy)[0]]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Cheapest first. `tied_with` has the policies from which each cannot be told apart."""
+        ranked, rows = sorted(self.policies, key=lambda name: self.seed_means(name)[0].mean()), []
+        for name in ranked:
+            (means, ci95), runs = self.seed_means(name), self.seeds(name)
+            apart = {other: self.difference(name, other) for other in ranked}
+            rows.append(
+                {
+                    "name": name,
+                    "mean_cost": float(means.mean()),
+                    "ci95": ci95,
+                    "seed_ci95": estimate(means).ci95,
+                    "gap": float(np.mean(self.gaps(name))),
+                    "excess": apart[ranked[0]].mean,
+                    "excess_ci95": apart[ranked[0]].ci95,
+                    "tied_with": [
+                        other for other, each in apart.items() if other != name and abs(each.mean) <= each.ci95
+                    ],
+                    "episodes": len(runs[0].cost),
+                    "seeds": len(runs),
+                    "training_seconds": float(np.mean([run.training.get("cpu_seconds", math.nan) for run in runs])),
+                    "seconds_per_decision": float(np.mean([run.seconds_per_decision for run in runs])),
+                }
+            )
+        return pd.DataFrame(rows).set_index("name") if rows else pd.DataFrame()

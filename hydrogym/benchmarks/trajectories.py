@@ -1,0 +1,74 @@
+"""Episodes of a policy as a Minari dataset, for offline reinforcement learning."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrogym.benchmarks.scoring import as_player, require_plan
+from hydrogym.case import CaseSource, load_case
+from hydrogym.envs.vector import HydrothermalVectorEnv
+from hydrogym.support.errors import InputError, require_extra
+from hydrogym.support.files import PathLike
+from hydrogym.support.progress import counted
+from hydrogym.support.text import file_name
+
+VARIABLE = "MINARI_DATASETS_PATH"
+
+
+def export_trajectories(
+    case: CaseSource, policy: Any, folder: PathLike, episodes: int = 100, seed: int = 0, name: str = "policy"
+) -> str:
+    """Write training episodes in a folder for Minari's `MINARI_DATASETS_PATH`, and give the dataset's id.
+
+    Episode i is what the environment gives after `reset(seed=seed + i)`, in the policy's own action mode.
+    """
+    require_extra("minari", "offline")
+    case, minari = load_case(case), import_module("minari")
+    require_plan(case, episodes, seed, "train", None, "none")
+    player, identifier = as_player(name, policy, case), f"{file_name(case.name)}_{file_name(name)}-v0"
+    if (target := Path(folder) / identifier).exists():
+        raise InputError(f"{target} exists; choose another folder or name")
+    envs = HydrothermalVectorEnv(case, episodes, action_mode=player.action_mode)
+    observations, steps, space = [envs.reset(seed=seed)[0]], [], envs.single_action_space
+    for _ in counted(f"Recording {name}", case.time.steps):
+        action = envs.to_action(player.act(envs.observe())).clip(-1, 1).astype(space.dtype)
+        observation, *outcome, _ = envs.step(action)
+        observations.append(observation)
+        steps.append((action, *outcome))
+    arrays = {"observations": np.array(observations)}
+    arrays |= dict(
+        zip(("actions", "rewards", "terminations", "truncations"), map(np.array, zip(*steps, strict=True)), strict=True)
+    )
+    buffer = import_module("minari.data_collector").EpisodeBuffer
+    buffers = [
+        buffer(id=at, seed=seed + at, infos={}, **{key: each[:, at] for key, each in arrays.items()})
+        for at in range(episodes)
+    ]
+    about = f"hydrogym case {case.name} ({case.fingerprint}), action_mode={player.action_mode}"
+
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as partial:
+        with _writing_to(partial), warnings.catch_warnings(action="ignore"):  # Of each optional field left out.
+            spaces = {"observation_space": envs.single_observation_space, "action_space": space}
+            minari.create_dataset_from_buffers(identifier, buffers, algorithm_name=name, description=about, **spaces)
+        (Path(partial) / identifier).rename(target)
+    return identifier
+
+
+@contextmanager
+def _writing_to(folder: str) -> Iterator[None]:
+    """Minari takes no folder but its variable's."""
+    before = os.environ.get(VARIABLE)
+    os.environ[VARIABLE] = folder
+    try:
+        yield
+    finally:
+        del os.environ[VARIABLE]
+        os.environ.update({} if before is None else {VARIABLE: before})

@@ -1,0 +1,58 @@
+"""`hydrogym export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hydrogym
+from hydrogym.cli.options import CaseName, Force, Json, Overrides, TrustZip, assignments, show
+from hydrogym.support.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, help="Turn an agent into plain arrays, or a policy's episodes into a dataset.")
+Policy = Annotated[str, typer.Argument(metavar="POLICY", help="A baseline's name, a file or module:object.")]
+
+
+@app.command()
+def agent(
+    case: CaseName,
+    policy: Annotated[str, typer.Argument(metavar="MODEL", help="A Stable-Baselines3 zip, or module:object.")],
+    out: Annotated[Path, typer.Option(metavar="NPZ")],
+    trust_zip: TrustZip = False,
+    overrides: Overrides = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Save a Stable-Baselines3 actor as arrays that act without torch."""
+    from hydrogym.baselines import Network
+    from hydrogym.cli.policies import read_policies
+
+    model, *others = read_policies(policy, {}, trust_zip).values()
+    if others or not hasattr(model, "get_vec_normalize_env"):
+        raise InputError(f"{policy} is not one Stable-Baselines3 model; give its zip file, or module:object")
+    Network.from_sb3(model, hydrogym.load_case(case, assignments(overrides))).save(out, overwrite=force)
+    show({"out": str(out)}, f"Wrote {out}", as_json)
+
+
+@app.command()
+def trajectories(
+    case: CaseName,
+    policy: Policy,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For Minari's MINARI_DATASETS_PATH.")],
+    episodes: int = 100,
+    seed: int = 0,
+    trust_zip: TrustZip = False,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Write a policy's training episodes as a Minari dataset."""
+    from hydrogym.cli.policies import read_policies, shipped_if_plain
+
+    loaded = hydrogym.load_case(case, assignments(overrides))
+    (label, player), *others = read_policies(policy, {}, trust_zip).items()
+    if others:
+        raise InputError(f"a dataset has one policy, not {policy}")
+    player = shipped_if_plain(loaded, player)
+    player = player if getattr(player, "is_fitted", True) else player.fit(loaded)
+    identifier = hydrogym.export_trajectories(loaded, player, out, episodes, seed, label)
+    show({"out": str(out), "dataset_id": identifier}, f"Wrote the dataset {identifier} in {out}", as_json)
