@@ -87,7 +87,7 @@ def test_nothing_is_overwritten_unasked(command, arguments):
         (("bench", "--policies", "sdp_"), "did you mean"),
         (("bench", "--policies", "nowhere:agent"), "cannot import nowhere"),
         (("bench", "--policies", "sddp,sddp"), "listed twice"),
-        (("bench", "--option", "ppo.width=3"), "with a listed policy"),
+        (("bench", "--option", "dp.rounds=3"), "with a listed policy"),
         (("bench", "--episodes", 0), "episodes must"),
         (("bench", "--workers", 0), "at least 1"),
         (("bench", "--engine", "cplex"), "unknown engine"),

@@ -65,7 +65,7 @@ def _area_labels(case: Case) -> dict[str, str]:
 
 
 def as_text(case: Case) -> str:
-    nodes, joined = _node_labels(case), defaultdict(dict[str, None])
+    nodes, joined = _node_labels(case), defaultdict[str, dict[str, None]](dict)
     for line in case.line:
         joined[line.from_area][line.to_area] = joined[line.to_area][line.from_area] = None
     grid = [

@@ -178,6 +178,7 @@ class _River:
         self._stations = [
             (self.node(row.text("head_water_from")), self.node(row.text("tail_water_to")), row) for row in stations
         ]
+        self._ways: list[tuple[str, str, float | None, float | None]]
         self._ways = [(head, tail, None, row.get("spillway_max_flow")) for head, tail, row in self._stations]
         self._ways += [
             (self.node(row.text("orig")), self.node(row.text("dest")), row.get("min_flow"), row.get("max_flow"))

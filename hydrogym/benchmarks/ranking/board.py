@@ -139,6 +139,6 @@ def _standing(stored: dict[str, Any]) -> Standing:
         for name, each in stored["runs"].items()
     }
     hindsight = None if stored["hindsight"] is None else np.array(stored["hindsight"], float)
-    return Standing(
-        **stored | {"runs": runs, "hindsight": hindsight, "bound": stored["bound"] and Bound(**stored["bound"])}
-    )
+    bound = stored["bound"] and Bound(**stored["bound"])
+    facts = stored["case"], stored["case_fingerprint"], stored["split"]
+    return Standing(*facts, bound, hindsight, runs, stored["failures"])
