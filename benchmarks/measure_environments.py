@@ -45,9 +45,9 @@ def _rate(step: Callable[[], None]) -> float:
     return calls / (time.process_time() - started)
 
 
-def steps_per_second() -> Iterator[str]:
+def steps_per_second(cases: list[str] | None) -> Iterator[str]:
     """Random actions, drawn beforehand, with resets included. Rounds alternate, and the medians are given."""
-    for batch, name in itertools.product((1, BATCH), standard_cases()):
+    for batch, name in itertools.product((1, BATCH), cases or standard_cases()):
         steppers = [_stepper(env_id, batch) for env_id in (environment_id(name), "CartPole-v1")]
         rounds = [[batch * _rate(step) for step in steppers] for _ in range(ROUNDS)]
         ours, theirs = map(statistics.median, zip(*rounds, strict=True))

@@ -24,7 +24,7 @@ def main() -> None:
     data = Path(os.environ.get("HYDROGYM_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
     brazil = data / "brazil-4-subsystem"
     measurements = {
-        "environments": measure_environments.steps_per_second,
+        "environments": lambda: measure_environments.steps_per_second(arguments.cases),
         "rl4uc": measure_environments.against_rl4uc,
         "ppo": measure_environments.share_of_ppo,
         "peer": lambda: measure_sddp.against_peer(brazil, arguments.peer),
@@ -38,6 +38,7 @@ def main() -> None:
     }
     parser.add_argument("measurements", nargs="*", help=f"of {', '.join(measurements)}; all by default (two hours)")
     parser.add_argument("--peer", help="the command that runs Novomodelo on the Brazilian data")
+    parser.add_argument("--cases", nargs="+", help="for environments; all by default")
     arguments = parser.parse_args()
     if unknown := set(arguments.measurements) - set(measurements):
         parser.error(f"unknown measurements: {', '.join(unknown)}")

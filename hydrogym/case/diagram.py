@@ -97,8 +97,12 @@ def as_picture(case: Case) -> "Figure":
 
 def _draw_rivers(axes: Any, case: Case, depths: list[tuple[str, int]]) -> None:
     places, labels = {name: (depth, row) for row, (name, depth) in enumerate(depths)}, _node_labels(case)
+    above = _upstream(case)
     for start, end in dict.fromkeys((route.source, route.to) for route in routes(case)):
-        if start in places and end in places:
+        if start in places and end in places and start not in above[end]:
+            branch = {"arrowstyle": "->", "color": "grey", "linestyle": "--", "connectionstyle": "arc3,rad=-0.3"}
+            axes.annotate("", places[end], places[start], arrowprops=branch, zorder=0)
+        elif start in places and end in places:
             (x, y), (below_x, below_y) = places[start], places[end]
             axes.plot([x, below_x, below_x], [y, y, below_y], color="C0", linewidth=1, zorder=0)
     lakes = {node.name for node in case.reservoir}

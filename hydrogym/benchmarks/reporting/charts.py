@@ -72,6 +72,7 @@ def distributions(scores: Scores) -> "Figure":
         axes.plot(middle, rank, "|", color="black", markersize=11)
     if min(map(min, costs)) > 0 and max(map(np.median, costs)) > 4 * min(map(np.median, costs)):
         axes.set_xscale("log")
+        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:,g}" if f"{x:e}"[0] in "235" else "")
         axes.xaxis.set_major_formatter("{x:,g}")
     axes.set_xlabel(", ".join(filter(None, ["cost of an episode", unit_name])))
     return figure
