@@ -13,8 +13,9 @@ from hydrogym.benchmarks.reporting.samples import sample
 HOSTILE = '<script>document.title="ran"</script> $x^{ & "y"'
 # The page allows no script, so the probe reads it from a frame.
 PROBE = """<iframe src="report.html" width="1200" onload="const page = this.contentDocument;
-document.body.textContent = JSON.stringify([page.title, page.scripts.length, 
-page.querySelector('td').textContent.length > 0, [...page.images].every(each => each.naturalWidth > 500), page.documentElement.scrollWidth <= 1200])"></iframe>"""
+document.body.textContent = JSON.stringify([page.title, page.scripts.length,
+page.querySelector('td').textContent.length > 0,
+[...page.images].every(each => each.naturalWidth > 500), page.documentElement.scrollWidth <= 1200])"></iframe>"""
 
 
 @pytest.fixture(scope="module")
