@@ -18,7 +18,7 @@ def excess(policy):
     return played(case, policy.fit(case), 200).total.mean() / played(case, shipped(case, "sddp"), 200).total.mean() - 1
 
 
-@pytest.mark.parametrize("method", [PPO, LuckPPO])
+@pytest.mark.parametrize("method", [pytest.param(PPO, marks=pytest.mark.slow), LuckPPO])
 def test_ppo_learns(method):
     assert excess(method(iterations=12)) < excess(method(iterations=1, learning_rate=1e-9)) / 3
 

@@ -14,7 +14,12 @@ from hydrogym.case.standard import environment_id, standard_cases
 from hydrogym.envs.actions import suitable_modes
 
 IDS = [environment_id(name) for name in standard_cases()]
-TASKS = [(each, mode) for each in IDS for mode in suitable_modes(hydrogym.load_case(each))]
+IN_EVERY_MODE = ("hydrogym/OneReservoir-v0", "hydrogym/SixBusGas-v0")
+TASKS = [
+    pytest.param(each, mode, marks=() if mode == "water_value" or each in IN_EVERY_MODE else pytest.mark.slow)
+    for each in IDS
+    for mode in suitable_modes(hydrogym.load_case(each))
+]
 
 
 def same(first, second):

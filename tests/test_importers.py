@@ -92,6 +92,7 @@ def test_sddp_finds_jades_published_stochastic_cost(reference_data, tmp_path):
     assert year.history[0, 0] < year.bound
 
 
+@pytest.mark.slow
 def test_the_rts_day_has_the_records_load_and_wind_error(reference_data, tmp_path):
     source = reference_data / "rts-gmlc"
     case = rts_gmlc.convert(source, datetime(2020, 4, 3)).write(tmp_path)
@@ -124,6 +125,7 @@ def test_the_rts_day_has_the_records_load_and_wind_error(reference_data, tmp_pat
     assert hydrogym.evaluate(short, {"audited": Random().fit(short)}, 2, bound="none").table.mean_cost.item() > 0
 
 
+@pytest.mark.slow
 def test_the_newave_deck_plant_by_plant(reference_data, tmp_path):
     source = reference_data / "brazil-newave-deck"
     case = newave.convert(source / "deck").write(tmp_path)
