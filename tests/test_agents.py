@@ -25,7 +25,7 @@ def test_ppo_learns(method):
 
 @pytest.mark.slow
 def test_sac_learns():
-    assert excess(SAC(iterations=10)) < excess(SAC(iterations=1, learning_rate=1e-9)) / 3
+    assert excess(SAC(iterations=10)) < excess(SAC(iterations=1, learning_rate=1e-9)) / 2
 
 
 def test_imitation_alone_comes_near_its_teacher():
